@@ -1,0 +1,98 @@
+import type { Logger } from '../../logger.js'
+import type { GrowthReport } from '../detector.js'
+import { type KnownRoute, locateHandlers } from './handlers.js'
+import type { HeapProfile, Profiler } from './profiler.js'
+import { type Growth, rankSuspects, type Suspect } from './suspects.js'
+
+export interface Finding { suspects: Suspect[], profile: HeapProfile }
+export interface AttributorSources {
+  log: Logger
+  routes (): Iterable<KnownRoute>
+  openProfiler (): Profiler
+}
+
+// A round is read up to five times, each time after half as long again, as a longer recording sees through longer-lived caches.
+const MAX_FIRST_READ_MS = 5 * 60_000
+const READ_BACKOFF = 1.5
+const LAST_READ_IN_FIRST_READS = 5
+const ROUND_IN_FIRST_READS = 6
+const REST_IN_ROUNDS = 3
+
+function visibleGrowth ({ growing, kind, bytesPerSecond }: GrowthReport): Growth | undefined {
+  return growing && (kind === 'heap' || kind === 'external') ? { kind, bytesPerSecond } : undefined
+}
+
+function pointsToBuffers ({ kind, kinds: { heap, external, native, gpa } }: GrowthReport): boolean {
+  return kind === undefined ? [heap, native, gpa].every((other) => external.bytesPerSecond > other.bytesPerSecond) : kind === 'external'
+}
+
+/** Decides when the profiler runs and when it is read. A suspicion starts it; only a verdict is worth a read's collection. */
+export class Attributor {
+  readonly #sources: AttributorSources
+  readonly #firstReadMs: number
+  #round: { profiler: Profiler, startedAtMs: number } | undefined
+  #restUntilMs = -Infinity
+  #nextReadMs: number
+  #kind: Growth['kind'] | undefined
+
+  constructor (windowMs: number | undefined, sources: AttributorSources) {
+    this.#sources = sources
+    this.#nextReadMs = this.#firstReadMs = Math.min(windowMs ?? Infinity, MAX_FIRST_READ_MS)
+  }
+
+  /** Follows the detector, and gives a finding whenever it has read the profile. Its first failure is logged and is its last. */
+  async step (verdict: GrowthReport, nowMs: number): Promise<Finding | undefined> {
+    if (this.#restUntilMs === Infinity) return undefined
+    try {
+      return await this.#step(verdict, nowMs)
+    } catch (err) {
+      this.close()
+      this.#sources.log.warn({ err }, 'the heap profiler is unavailable: memory growth is still reported, but without suspects')
+      return undefined
+    }
+  }
+
+  close (): void {
+    this.#rest(Infinity)
+    this.#restUntilMs = Infinity
+  }
+
+  async #step (verdict: GrowthReport, nowMs: number): Promise<Finding | undefined> {
+    const growth = visibleGrowth(verdict)
+    if (growth?.kind !== this.#kind) this.#noteVerdict(growth, nowMs)
+    const wanted = verdict.growing ? growth !== undefined : verdict.suspected
+    if (!wanted || nowMs < this.#restUntilMs) return this.#rest(nowMs)
+
+    const { profiler, startedAtMs } = this.#round ??= { profiler: this.#sources.openProfiler(), startedAtMs: nowMs }
+    if (pointsToBuffers(verdict)) profiler.weighBuffers()
+    if (profiler.elapsedMs() >= this.#nextReadMs && growth !== undefined) return this.#read(profiler, growth, nowMs)
+    return nowMs - startedAtMs >= ROUND_IN_FIRST_READS * this.#firstReadMs ? this.#rest(nowMs) : undefined
+  }
+
+  #noteVerdict (growth: Growth | undefined, nowMs: number): void {
+    this.#kind = growth?.kind
+    this.#nextReadMs = this.#firstReadMs
+    if (growth === undefined) return
+    // A verdict gets a whole round at once, whatever time went on suspicions before it.
+    this.#restUntilMs = -Infinity
+    if (this.#round !== undefined) this.#round.startedAtMs = nowMs
+  }
+
+  async #read (profiler: Profiler, growth: Growth, nowMs: number): Promise<Finding> {
+    const recording = profiler.read()
+    const lastReadMs = LAST_READ_IN_FIRST_READS * this.#firstReadMs
+    // This outlasts the round, so that a later round never replaces a finding with one from a shorter recording.
+    this.#nextReadMs = Math.min(recording.elapsedMs * READ_BACKOFF, lastReadMs)
+    if (recording.elapsedMs > lastReadMs - this.#firstReadMs) this.#rest(nowMs)
+    const suspects = await rankSuspects(recording, growth, locateHandlers(this.#sources.routes()))
+    return { suspects, profile: recording.profile }
+  }
+
+  #rest (nowMs: number): undefined {
+    if (this.#round === undefined) return
+    const { profiler, startedAtMs } = this.#round
+    this.#round = undefined
+    this.#restUntilMs = nowMs + REST_IN_ROUNDS * (nowMs - startedAtMs)
+    profiler.close()
+  }
+}

@@ -1,0 +1,71 @@
+// The heap profiler sees a Buffer only as a wrapper of about 200 bytes, whatever its length. On a busy server a leak of
+// megabytes a second then gives one sample a minute. So new Buffers get heap objects that the profiler does see: in
+// proportion to their length, and alive as long as they are.
+import { isAnyArrayBuffer } from 'node:util/types'
+import { KiB } from '../../units.js'
+import { keepOwnFrame } from './own-frame.js'
+import type { CallFrame } from './profiler.js'
+import { toPath } from './source-maps.js'
+
+type Factory = typeof FACTORIES[number]
+
+const FACTORIES = ['alloc', 'allocUnsafe', 'allocUnsafeSlow', 'from', 'concat'] as const
+const PIECE_BYTES = 32 * KiB
+const MAX_PIECES = 512
+
+function bufferBallast (pieces: number): unknown[] {
+  const ballast = []
+  for (let made = 0; made < pieces; made++) {
+    const piece = new Array(PIECE_BYTES / 8)
+    // V8 shrinks the array in place, and the profiler remembers the size it was born with.
+    piece.length = 1
+    ballast.push(piece)
+  }
+  return ballast
+}
+const makeBallast = keepOwnFrame(bufferBallast)
+
+export function isBallast (frame: CallFrame): boolean {
+  return frame.functionName === bufferBallast.name && toPath(frame.url) === __filename
+}
+
+/** Wraps `Buffer`'s factories until it is closed. They return just what they did before. */
+export class Ballast {
+  /** The length of all Buffers made so far. */
+  bufferBytes = 0
+  /** Bytes of ballast for each byte of a Buffer. */
+  ratio = 0
+  #ballasts = new WeakMap<object, unknown>()
+  readonly #unwrap = FACTORIES.map((name) => this.#wrap(name))
+
+  close (): void {
+    // A reference to a wrapper may have been kept, and from now on it only passes calls on.
+    this.ratio = 0
+    this.#ballasts = new WeakMap()
+    for (const unwrap of this.#unwrap) unwrap()
+  }
+
+  #wrap (name: Factory): () => void {
+    const original = Buffer[name]
+    const ballast = this
+    function wrapper (this: unknown, ...args: unknown[]): Buffer {
+      const buffer: Buffer = Reflect.apply(original, this, args)
+      const isView = name === 'from' && typeof args[0] === 'object' && isAnyArrayBuffer(args[0])
+      if (!isView && buffer instanceof Uint8Array) ballast.#attach(buffer)
+      return buffer
+    }
+    Reflect.set(Buffer, name, wrapper)
+    // Whoever has wrapped ours since then keeps theirs.
+    return () => { if (Buffer[name] === wrapper) Reflect.set(Buffer, name, original) }
+  }
+
+  #attach (buffer: Buffer): void {
+    this.bufferBytes += buffer.length
+    // Rounding by lot gives most small Buffers nothing, and is right on average.
+    const pieces = Math.floor(buffer.length * this.ratio / PIECE_BYTES + Math.random())
+    if (pieces === 0) return
+    // A slice keeps the whole ArrayBuffer alive, but Node's pool is not any one Buffer's doing.
+    const owner = buffer.buffer.byteLength === buffer.length ? buffer.buffer : buffer
+    this.#ballasts.set(owner, makeBallast(Math.min(pieces, MAX_PIECES)))
+  }
+}
