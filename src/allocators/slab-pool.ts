@@ -1,0 +1,175 @@
+import { formatBytes } from '../units.js'
+import { Refusal, SYSTEM_REFUSAL } from './account.js'
+import { destroy } from './detach.js'
+import { SIZE_CLASSES, bytesOfClass, sizeClassOf } from './size-class.js'
+import type { Fate, SlabSource } from './slab-source.js'
+import { Slab } from './slab.js'
+
+export interface PoolSettings {
+  revoke: boolean
+  maxRetainedBytes: number
+  idleMs: number
+  /** All slabs in use together. */
+  limitBytes: number
+  /** How many size classes above the wished one may serve it. */
+  slackClasses: number
+  /** Asked to find memory before a refusal. */
+  reclaim?: (reason: 'pool' | 'system', bytes: number) => void
+}
+
+/** Each idle slab also costs a few heap objects, which a bound in bytes alone would not hold down. */
+const MAX_IDLE_SLABS = 16_384
+const SWEEPS_PER_IDLE = 4
+/** The share of the limit that is kept for requests that have begun, so that they can finish. */
+const IN_FLIGHT_SHARE = 1 / 8
+
+/** Keeps released slabs by size class, the most recently used on top, because that one is still in the CPU's cache. */
+export class SlabPool implements SlabSource<Slab> {
+  hits = 0
+  misses = 0
+  retainedBytes = 0
+  activeBytes = 0
+  readonly isScarce: boolean
+  readonly #settings: PoolSettings
+  readonly #idle: Slab[][] = Array.from({ length: SIZE_CLASSES }, () => [])
+  #idleCount = 0
+  #sweeps = 0
+  #timer: NodeJS.Timeout | undefined
+  #closed = false
+
+  constructor (settings: PoolSettings) {
+    this.#settings = settings
+    this.isScarce = settings.limitBytes !== Infinity
+  }
+
+  take (neededBytes: number, wishedBytes: number, newcomer: boolean): Slab | Refusal {
+    const first = this.#attempt(neededBytes, wishedBytes, newcomer)
+    if (first instanceof Slab) return first
+    this.#settings.reclaim?.(first === SYSTEM_REFUSAL ? 'system' : 'pool', neededBytes)
+    return this.#attempt(neededBytes, neededBytes, newcomer)
+  }
+
+  release (slab: Slab, fate: Fate): void {
+    this.activeBytes -= slab.capacity
+    if (fate === 'abandon') return
+    if (slab.isSending) this.#releaseAfterSending(slab, fate)
+    else this.#retire(slab, fate)
+  }
+
+  renew (slab: Slab): boolean {
+    if (slab.isSending || !this.#revoke(slab)) return false
+    slab.wipe()
+    return true
+  }
+
+  /** Gives every idle slab back to the system. */
+  trim (): void {
+    for (const slabs of this.#idle) this.#evict(slabs, slabs.length, true)
+    this.#stopSweeping()
+  }
+
+  close (): void {
+    this.#closed = true
+    this.trim()
+  }
+
+  #attempt (neededBytes: number, wishedBytes: number, newcomer: boolean): Slab | Refusal {
+    const { limitBytes } = this.#settings
+    const keptBytes = newcomer && this.isScarce && this.activeBytes > 0 ? limitBytes * IN_FLIGHT_SHARE : 0
+    const roomBytes = limitBytes - keptBytes - this.activeBytes
+    if (neededBytes > roomBytes) {
+      return new Refusal('shared_limit', `all requests together may hold ${formatBytes(limitBytes)}. Try again later, or raise pool.limitBytes.`, limitBytes)
+    }
+    const bytes = wishedBytes <= roomBytes ? wishedBytes : neededBytes
+    const sizeClass = sizeClassOf(bytes)
+    const fitsClass = sizeClass >= 0 && bytesOfClass(sizeClass) <= roomBytes
+    const slab = (fitsClass ? this.#reuse(sizeClass, roomBytes) : undefined) ?? this.#make(fitsClass ? bytesOfClass(sizeClass) : bytes)
+    if (slab === undefined) return SYSTEM_REFUSAL
+    this.activeBytes += slab.capacity
+    return slab
+  }
+
+  #reuse (sizeClass: number, roomBytes: number): Slab | undefined {
+    const last = Math.min(sizeClass + this.#settings.slackClasses, SIZE_CLASSES - 1)
+    for (let at = sizeClass; at <= last && bytesOfClass(at) <= roomBytes; at++) {
+      const slab = this.#idle[at]?.pop()
+      if (slab === undefined) continue
+      this.#idleCount--
+      this.retainedBytes -= slab.capacity
+      // Without revoking, a stale view can detach an idle slab.
+      if (slab.bytes.length === 0) continue
+      this.hits++
+      // Zeroing here and not at release warms the cache for the writes that follow.
+      slab.wipe()
+      return slab
+    }
+    return undefined
+  }
+
+  #make (bytes: number): Slab | undefined {
+    try {
+      const slab = new Slab(bytes)
+      this.misses++
+      return slab
+    } catch {
+      return undefined
+    }
+  }
+
+  #releaseAfterSending (slab: Slab, fate: Fate): void {
+    slab.afterSending((cut) => { if (!cut) this.#retire(slab, fate) })
+  }
+
+  #revoke (slab: Slab): boolean {
+    return this.#settings.revoke ? slab.revoke() : slab.bytes.length > 0
+  }
+
+  #retire (slab: Slab, fate: Fate): void {
+    if (!this.#revoke(slab) || fate === 'drop' || slab.tainted || this.#closed) return
+    const sizeClass = sizeClassOf(slab.capacity)
+    const slabs = this.#idle[sizeClass]
+    if (slabs === undefined || bytesOfClass(sizeClass) !== slab.capacity || !this.#makeRoom(slab, slabs)) return
+    slab.idleSince = this.#sweeps
+    slabs.push(slab)
+    this.#idleCount++
+    this.retainedBytes += slab.capacity
+    this.#timer ??= this.#startSweeping()
+  }
+
+  /** A full pool evicts other sizes, the largest first, so that it follows the traffic. */
+  #makeRoom (slab: Slab, ownClass: Slab[]): boolean {
+    const allowedBytes = this.#settings.maxRetainedBytes - slab.capacity
+    if (this.#idleCount >= MAX_IDLE_SLABS || ownClass.length * slab.capacity > allowedBytes) return false
+    for (let at = SIZE_CLASSES - 1; this.retainedBytes > allowedBytes; at--) {
+      const slabs = this.#idle[at] as Slab[]
+      if (slabs !== ownClass) this.#evict(slabs, Math.ceil((this.retainedBytes - allowedBytes) / bytesOfClass(at)), false)
+    }
+    return true
+  }
+
+  #evict (slabs: Slab[], count: number, atOnce: boolean): void {
+    if (slabs.length === 0) return
+    for (const slab of slabs.splice(0, count)) {
+      this.#idleCount--
+      this.retainedBytes -= slab.capacity
+      // Destroying detaches, and `revoke: false` promises that nothing is ever detached.
+      if (atOnce && this.#settings.revoke) destroy(slab.buffer)
+    }
+  }
+
+  #startSweeping (): NodeJS.Timeout {
+    return setInterval(() => {
+      this.#sweeps++
+      for (const slabs of this.#idle) {
+        const firstFresh = slabs.findIndex((slab) => this.#sweeps - slab.idleSince <= SWEEPS_PER_IDLE)
+        this.#evict(slabs, firstFresh === -1 ? slabs.length : firstFresh, true)
+      }
+      if (this.#idleCount === 0) this.#stopSweeping()
+    }, Math.ceil(this.#settings.idleMs / SWEEPS_PER_IDLE)).unref()
+  }
+
+  #stopSweeping (): void {
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+}
