@@ -1,0 +1,96 @@
+import type { AllocatorSet } from '../allocators/allocator-set.js'
+import type { Totals } from '../allocators/account.js'
+import type { GrowthReport } from '../growth/detector.js'
+import { LEVELS, type PressureLevel } from '../pressure/gauge.js'
+import type { Limit } from '../pressure/limits.js'
+import { BUCKET_BYTES, type RouteUsage } from './route-usage.js'
+
+/** What one application has to tell at a scrape. */
+export interface MetricSource {
+  readonly allocators: AllocatorSet
+  readonly requests: number
+  readonly shedRequests: number
+  readonly level: PressureLevel
+  /** `undefined` when growth is not watched. */
+  readonly verdict: GrowthReport | undefined
+  readonly limits: ReadonlyArray<Limit & { exhaustionSeconds: number }>
+  readonly swapBytes: number
+  readonly usages: Iterable<RouteUsage>
+}
+
+export interface Sample {
+  labels: Record<string, string | number>
+  value: number
+  /** What a histogram adds to its name. */
+  suffix?: string
+}
+
+export interface Family {
+  name: string
+  type: 'counter' | 'gauge' | 'histogram'
+  help: string
+  /** How workers, or applications on one registry, are put together. Default: `sum`. */
+  aggregator?: 'max' | 'min'
+  /** Every application in a process sees the same value, so it is counted once. */
+  ofProcess?: true
+  read (source: MetricSource): Sample[]
+}
+
+type Read = Family['read']
+
+const single = (read: (source: MetricSource) => number): Read => (source) => [{ labels: {}, value: read(source) }]
+const allTotals = ({ allocators }: MetricSource): Totals[] => [allocators.arenaTotals, allocators.scratchTotals, allocators.gpaTotals]
+const byAllocator = (read: (totals: Totals, source: MetricSource) => number): Read => (source) =>
+  allTotals(source).map((totals) => ({ labels: { allocator: totals.name }, value: read(totals, source) }))
+const byKind = (read: (kind: GrowthReport['kinds']['rss']) => number): Read => ({ verdict }) =>
+  Object.entries(verdict?.kinds ?? {}).map(([kind, growth]) => ({ labels: { kind }, value: read(growth) }))
+const bySource = (read: (limit: MetricSource['limits'][number]) => number): Read => ({ limits }) =>
+  limits.map((limit) => ({ labels: { source: limit.source }, value: read(limit) }))
+
+const readFailures: Read = (source) => allTotals(source).flatMap(({ name, refusals }) => Object.entries(refusals)
+  .filter(([reason]) => name !== 'gpa' || reason !== 'request_limit')
+  .map(([reason, value]) => ({ labels: { allocator: name, reason }, value })))
+
+const readReleases: Read = ({ allocators: { recycled, abandoned } }) =>
+  [{ labels: { outcome: 'recycled' }, value: recycled }, { labels: { outcome: 'abandoned' }, value: abandoned }]
+
+const readRequestBytes: Read = ({ usages }) => {
+  const samples: Sample[] = []
+  for (const { method, route, buckets, sumBytes, requests } of usages) {
+    let count = 0
+    for (const [index, inBucket] of buckets.entries()) {
+      samples.push({ suffix: '_bucket', labels: { le: BUCKET_BYTES[index] ?? '+Inf', method, route }, value: count += inBucket })
+    }
+    samples.push({ suffix: '_sum', labels: { method, route }, value: sumBytes }, { suffix: '_count', labels: { method, route }, value: requests })
+  }
+  return samples
+}
+
+const reservedBytes = (totals: Totals, { allocators }: MetricSource): number =>
+  totals === allocators.gpaTotals ? allocators.gpa.stats().reservedBytes : totals.reservedBytes
+
+export const FAMILIES: readonly Family[] = [
+  { name: 'allocations_total', type: 'counter', help: 'Blocks handed out.', read: byAllocator((totals) => totals.allocations) },
+  { name: 'allocated_bytes_total', type: 'counter', help: 'Bytes handed out.', read: byAllocator((totals) => totals.allocatedBytes) },
+  { name: 'frees_total', type: 'counter', help: 'Blocks given back by free(). The end of a request or a scope is not counted.', read: byAllocator((totals) => totals.frees) },
+  { name: 'large_allocations_total', type: 'counter', help: 'Blocks of largeAllocationBytes or more.', read: byAllocator((totals) => totals.largeAllocations) },
+  { name: 'allocation_failures_total', type: 'counter', help: 'Allocations that were refused.', read: readFailures },
+  { name: 'live_bytes', type: 'gauge', help: 'Bytes handed out and not yet given back.', read: byAllocator((totals) => totals.liveBytes) },
+  { name: 'reserved_bytes', type: 'gauge', help: 'Bytes held to serve the live ones, with the free lists of the gpa.', read: byAllocator(reservedBytes) },
+  { name: 'requests_total', type: 'counter', help: 'Requests, whether they allocated or not.', read: single((source) => source.requests) },
+  { name: 'pool_hits_total', type: 'counter', help: 'Slabs that requests took from the pool.', read: single(({ allocators }) => allocators.source.hits) },
+  { name: 'pool_misses_total', type: 'counter', help: 'Slabs that had to be made for requests.', read: single(({ allocators }) => allocators.source.misses) },
+  { name: 'gpa_leaks_total', type: 'counter', help: 'Blocks of the gpa that were garbage-collected without free().', read: single(({ allocators }) => allocators.gpaLeaks) },
+  { name: 'shed_requests_total', type: 'counter', help: 'Requests refused under memory pressure.', read: single((source) => source.shedRequests) },
+  { name: 'arena_releases_total', type: 'counter', help: 'Ends of requests that had used their arena or scratch allocator.', read: readReleases },
+  { name: 'arenas_active', type: 'gauge', help: 'Requests that are using their arena or scratch allocator.', read: single(({ allocators }) => allocators.arenasActive) },
+  { name: 'pool_retained_bytes', type: 'gauge', help: 'Idle slabs kept for later requests.', read: single(({ allocators }) => allocators.source.retainedBytes) },
+  { name: 'swap_bytes', type: 'gauge', help: 'Memory of the process that is swapped out. 0 where that is unknown.', ofProcess: true, read: single((source) => source.swapBytes) },
+  { name: 'pressure_level', type: 'gauge', help: '0 normal, 1 high, 2 critical.', aggregator: 'max', read: single(({ level }) => LEVELS.indexOf(level)) },
+  { name: 'request_bytes', type: 'histogram', help: 'Peak of arena and scratch together, for each request that used them.', read: readRequestBytes },
+  { name: 'growth_bytes_per_second', type: 'gauge', help: 'Robust slope of the floor of memory. 0 until there are enough samples.', aggregator: 'max', read: byKind((kind) => kind.bytesPerSecond) },
+  { name: 'growing', type: 'gauge', help: '1 while the verdict is that this kind of memory leaks.', aggregator: 'max', read: byKind((kind) => Number(kind.growing)) },
+  { name: 'limit_bytes', type: 'gauge', help: 'A limit that the process runs under.', aggregator: 'min', read: bySource((limit) => limit.limitBytes) },
+  { name: 'usage_ratio', type: 'gauge', help: 'The share of that limit in use.', aggregator: 'max', read: bySource((limit) => limit.ratio) },
+  { name: 'exhaustion_seconds', type: 'gauge', help: 'Time until a leak reaches that limit. +Inf without a leak verdict.', aggregator: 'min', read: bySource((limit) => limit.exhaustionSeconds) }
+]
