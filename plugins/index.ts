@@ -1,0 +1,43 @@
+// The entry point for `require`, which gets the plugin itself with the other names on it, as from Fastify's own plugins.
+import type { FastifyInstance } from 'fastify'
+import fp from 'fastify-plugin'
+import * as api from './api.js'
+import { install } from './plugin.js'
+
+async function fastifyArena (app: FastifyInstance, options: api.FastifyArenaOptions): Promise<void> {
+  install(app, options)
+}
+
+declare namespace fastifyArena {
+  export import Arena = api.Arena
+  export import BlockPool = api.BlockPool
+  export import DebugAllocator = api.DebugAllocator
+  export import FallbackAllocator = api.FallbackAllocator
+  export import FixedBufferAllocator = api.FixedBufferAllocator
+  export import Gpa = api.Gpa
+  export import GpaCache = api.GpaCache
+  export import GrowthDetector = api.GrowthDetector
+  export import Scratch = api.Scratch
+  export import currentArena = api.currentArena
+  export import systemAllocator = api.systemAllocator
+  export type Allocator = api.Allocator
+  export type AllocatorStats = api.AllocatorStats
+  export type DebugEvent = api.DebugEvent
+  export type FastifyArenaOptions = api.FastifyArenaOptions
+  export type GrowthReport = api.GrowthReport
+  export type GrowthSample = api.GrowthSample
+  export type Memory = api.Memory
+  export type MemoryReport = api.MemoryReport
+  export type MemoryStats = api.MemoryStats
+  export type PressureEvent = api.PressureEvent
+  export type PressureLevel = api.PressureLevel
+  export type SharedBlock = api.SharedBlock
+  export type Suspect = api.Suspect
+  export type Writer = api.Writer
+  export { fastifyArena, fastifyArena as default }
+}
+
+fp(fastifyArena, { name: 'fastify-arena', fastify: '5.x' })
+Object.assign(fastifyArena, api)
+
+export = fastifyArena

@@ -1,0 +1,174 @@
+import type { ServerResponse } from 'node:http'
+import type { Readable } from 'node:stream'
+import { inspect } from 'node:util'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { AllocatorSet } from '../../src/allocators/allocator-set.js'
+import type { Slab } from '../../src/allocators/slab.js'
+import type { Route } from '../route.js'
+import { Lifetime, type Progress } from './lifetime.js'
+import type { Patience } from './patience.js'
+import { type ResponseEnd, endOf, onResponseEnd } from './response-end.js'
+
+export const kExchange = Symbol('fastify-arena.exchange')
+
+export function exchangeOf (holder: FastifyRequest | ServerResponse): Exchange | undefined {
+  return (holder as { [kExchange]?: Exchange })[kExchange]
+}
+
+export interface ExchangeHost {
+  readonly allocators: AllocatorSet
+  readonly patience: Patience
+}
+
+const settled = Promise.resolve()
+
+/** Only `inspect` can tell this without waiting. It is asked only for a first allocation that comes after the response. */
+function isPending (promise: Promise<unknown>): boolean {
+  return /^[^{]*\{\s*<pending>/.test(inspect(promise, { depth: 0, colors: false, customInspect: false, maxStringLength: 0, maxArrayLength: 0 }))
+}
+
+/**
+ * Notes what happens to one request and its reply. Until something allocates or sends a slab it only sets its own
+ * fields: no listener, no closure, no arena.
+ */
+export class Exchange implements Progress {
+  response: 'pending' | ResponseEnd = 'pending'
+  failed = false
+  escaped = false
+  /** The response's `end()` was called. */
+  answered = false
+  /** `handlerTimeout` answered in place of the handler, which has not been heard from since. */
+  timedOut = false
+  /** Code has awaited the reply. If the response is then cut, that promise never settles. */
+  awaitsReply = false
+  /** Code has run that cannot be followed at all. */
+  lostTrack = false
+  /** Handlers and hooks that are on the stack or have not settled. */
+  running = 0
+  /** `onResponse` hooks that have not called `done`. */
+  callbacksOwed = 0
+  stream: Readable | undefined = undefined
+  lifetime: Lifetime | undefined = undefined
+  #handlerPromise: Promise<unknown> | undefined = undefined
+  #hookPromises: Array<Promise<unknown>> | undefined = undefined
+  /** The async handler has settled with nothing to send, and Fastify will send nothing for it. */
+  #handlerGaveUp = false
+  #following = false
+  #watchingResponse = false
+  #sending: Set<Slab> | undefined = undefined
+
+  constructor (
+    readonly host: ExchangeHost,
+    readonly route: Route,
+    readonly reply: FastifyReply,
+    /** The response's own methods, from before they were guarded. */
+    readonly write: ServerResponse['write'],
+    readonly end: ServerResponse['end']
+  ) {}
+
+  get memory (): Lifetime {
+    return (this.lifetime ??= new Lifetime(this.host.allocators, this.route, this, this.host.patience))
+  }
+
+  get isRunning (): boolean {
+    return this.running > 0 && !this.#isParked
+  }
+
+  get mayRun (): boolean {
+    const owesReply = !this.answered && !this.escaped && !(this.#handlerGaveUp && !this.reply.raw.headersSent)
+    return owesReply || this.timedOut || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
+      (this.stream !== undefined && !this.stream.readableEnded)
+  }
+
+  get isExpected (): boolean {
+    if (this.timedOut || this.callbacksOwed > 0) return true
+    if (this.stream !== undefined) return this.stream.destroyed && !this.stream.closed
+    const body = this.reply.request.raw
+    const stuckInBody = body.readableFlowing !== null && !body.readableEnded
+    return !this.answered && !this.reply.raw.headersSent && !stuckInBody
+  }
+
+  /** A handler or a hook returned `promise`. */
+  started (promise: Promise<unknown>, isHandler: boolean): void {
+    if (isHandler) this.#handlerPromise = promise
+    if (this.#following) this.#subscribe(promise)
+    else if (!isHandler) (this.#hookPromises ??= []).push(promise)
+  }
+
+  /** `handlerTimeout` is about to answer. An async handler is followed to its end anyway. */
+  timeOut (): void {
+    this.timedOut = this.#handlerPromise === undefined || this.awaitsReply
+  }
+
+  follow (): boolean {
+    this.#watchResponse()
+    if (!this.#following) {
+      const promises = this.#hookPromises ?? []
+      if (this.#handlerPromise !== undefined) promises.push(this.#handlerPromise)
+      if (this.response !== 'pending' && this.#isOver(promises)) return false
+      this.#following = true
+      for (const promise of promises) this.#subscribe(promise)
+    } else if (!this.isRunning && !this.mayRun) {
+      return false
+    }
+    this.changed()
+    return true
+  }
+
+  /** Keeps `slab` from being revoked or reused until the response has ended. */
+  sends (slab: Slab): void {
+    this.#watchResponse()
+    if (this.response !== 'pending' || this.#sending?.has(slab) === true) return
+    this.#sending ??= new Set()
+    this.#sending.add(slab)
+    slab.startSending()
+  }
+
+  /** Lets the lifetime look again, after Fastify and the other listeners have had their turn. */
+  changed (): void {
+    const { lifetime } = this
+    if (lifetime !== undefined && this.response !== 'pending') settled.then(() => { lifetime.advance() })
+  }
+
+  get #isParked (): boolean {
+    return this.awaitsReply && this.response === 'cut'
+  }
+
+  #isOver (promises: Array<Promise<unknown>>): boolean {
+    if (this.running > 0 || promises.some(isPending)) return false
+    this.#handlerGaveUp = this.#handlerPromise !== undefined && !this.awaitsReply && !this.failed
+    return !this.mayRun
+  }
+
+  #subscribe (promise: Promise<unknown>): void {
+    this.running++
+    promise.then((value) => {
+      if (promise === this.#handlerPromise) this.#handlerGaveUp = value === undefined && !this.awaitsReply
+      this.running--
+      this.changed()
+    }, () => {
+      this.failed = true
+      this.running--
+      this.changed()
+    })
+  }
+
+  #watchResponse (): void {
+    if (this.#watchingResponse) return
+    this.#watchingResponse = true
+    const { raw, request } = this.reply
+    const past = endOf(request.raw, raw)
+    if (past !== undefined) {
+      // The socket may have closed since, as it should. That response cannot have been using this request's memory.
+      this.response = raw.destroyed && raw.socket === null && raw.writableFinished ? 'flushed' : past
+      return
+    }
+    onResponseEnd(request.raw, raw, (end) => {
+      this.response = end
+      if (raw.statusCode === 101) this.escaped = true
+      if (this.#sending !== undefined) for (const slab of this.#sending) slab.stopSending(end === 'flushed')
+      this.#sending = undefined
+      this.changed()
+    })
+  }
+}
