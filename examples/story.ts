@@ -1,0 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { FastifyInstance } from 'fastify'
+
+/** Prints each new turn of the verdict, until the leak is named and its evidence is written. */
+export async function tellStory (app: FastifyInstance, signal: AbortSignal): Promise<void> {
+  const startMs = performance.now()
+  const say = (text: string): void => { console.log(`${String(Math.round((performance.now() - startMs) / 1000)).padStart(4)} s  ${text}`) }
+  let told = ''
+  while (!signal.aborted) {
+    const { warmingUp, suspected, kind, suspects, summary, advice } = await app.memory.report()
+    const stage = JSON.stringify([warmingUp, suspected, kind, suspects.length > 0])
+    if (stage !== told) say(summary)
+    told = stage
+    if (suspects.length > 0) {
+      const seconds = Math.min(...app.memory.stats().limits.map(({ exhaustionSeconds }) => exhaustionSeconds))
+      if (seconds !== Infinity) say(`At this rate the process would reach its limit in ${Math.round(seconds / 60)} minutes.`)
+      say(advice ?? '')
+      say(`Evidence: ${(await app.memory.capture())?.bundle ?? 'could not be written'}`)
+      return
+    }
+    await sleep(500, undefined, { ref: false })
+  }
+}
