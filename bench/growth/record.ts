@@ -1,12 +1,11 @@
 // Prints a trace of a real Fastify process that serves its own loopback client.
-// Usage: node build/bench/growth/record.js <workload> [minutes] > trace.csv
+// Usage: node build/bench/growth/record.js <workload> [minutes] [sampleIntervalMs] > trace.csv
 import { Agent, get } from 'node:http'
 import Fastify from 'fastify'
 import { Sampler } from '../../src/growth/sampler.js'
 import { workloads, type Workload } from './workloads.js'
 
-const COLUMNS = ['timeMs', 'rss', 'heapUsed', 'external', 'majorGcs', 'heapAfterMajorGc', 'heapTotal'] as const
-const SAMPLE_INTERVAL_MS = 5000
+const COLUMNS = ['timeMs', 'rss', 'heapUsed', 'external', 'majorGcs', 'heapAfterMajorGc', 'minorGcs', 'heapAfterMinorGc'] as const
 const TICK_MS = 200
 
 const minute = (): number => performance.now() / 60_000
@@ -31,10 +30,10 @@ function load (url: string, { requestsPerSecond = () => 30 }: Workload): void {
   }, TICK_MS)
 }
 
-async function record (name = '', minutes = '40'): Promise<void> {
+async function record (name = '', minutes = '40', sampleIntervalMs = '5000'): Promise<void> {
   const workload = workloads[name]
-  if (workload === undefined || !(Number(minutes) > 0)) {
-    throw new Error(`usage: record.js <workload> [minutes], with one of: ${Object.keys(workloads).join(', ')}`)
+  if (workload === undefined || !(Number(minutes) > 0 && Number(sampleIntervalMs) > 0)) {
+    throw new Error(`usage: record.js <workload> [minutes] [sampleIntervalMs], with one of: ${Object.keys(workloads).join(', ')}`)
   }
   const sampler = new Sampler()
   load(await serve(workload), workload)
@@ -43,10 +42,10 @@ async function record (name = '', minutes = '40'): Promise<void> {
     const sample = sampler.read()
     console.log(COLUMNS.map((column) => sample[column]?.toFixed(0)).join())
     if (minute() >= Number(minutes)) process.exit()
-  }, SAMPLE_INTERVAL_MS)
+  }, Number(sampleIntervalMs))
 }
 
-record(process.argv[2], process.argv[3]).catch((error: Error) => {
+record(...process.argv.slice(2)).catch((error: Error) => {
   console.error(error.message)
   process.exitCode = 1
 })

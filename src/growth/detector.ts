@@ -1,4 +1,6 @@
 import * as errors from '../errors.js'
+import { KiB } from '../units.js'
+import { HASTY_MS } from './sliding-window.js'
 import { Track } from './track.js'
 
 export type GrowthKind = 'heap' | 'external' | 'native' | 'gpa'
@@ -13,6 +15,9 @@ export interface GrowthSample {
   majorGcs: number
   /** `heapUsed` when the last major collection was reported. Absent before the first. */
   heapAfterMajorGc?: number
+  /** The same two for minor collections, which only windows of under 30 seconds need. */
+  minorGcs?: number
+  heapAfterMinorGc?: number
   heapTotal?: number
   /** Live bytes of the gpa. Part of `external`. */
   gpaLiveBytes?: number
@@ -53,6 +58,10 @@ type Series = GrowthKind | 'rss'
 const KINDS: readonly GrowthKind[] = ['heap', 'external', 'native', 'gpa']
 /** A gap this many times the one before is a jump of the clock, or a process that was suspended. */
 const JUMP_FACTOR = 10
+/** Each minor collection promotes the requests that happen to be in flight: 5 to 12 KiB in a saturated Fastify server. */
+const PROMOTED_BYTES = 24 * KiB
+/** Healthy RSS creeps as malloc and the young generation settle, so native memory must grow this much faster to count. */
+const NATIVE_TOLERANCE = 1.75
 
 function checkOptions (options: GrowthOptions): Required<GrowthOptions> {
   if (typeof options !== 'object' || options === null) throw new errors.FST_MEM_INVALID_OPTION('growth options must be an object')
@@ -67,8 +76,9 @@ function isAmount (value: number): boolean {
 }
 
 function isUsable (sample: GrowthSample): boolean {
-  const { timeMs, rss, heapUsed, external, majorGcs, heapAfterMajorGc, gpaLiveBytes, ownBytes } = sample
-  return Number.isFinite(timeMs) && [rss, heapUsed, external, majorGcs, heapAfterMajorGc ?? 0, gpaLiveBytes ?? 0, ownBytes ?? 0].every(isAmount)
+  const { timeMs, rss, heapUsed, external, majorGcs, heapAfterMajorGc, minorGcs, heapAfterMinorGc, gpaLiveBytes, ownBytes } = sample
+  return Number.isFinite(timeMs) && [rss, heapUsed, external, majorGcs].every(isAmount) &&
+    [heapAfterMajorGc, minorGcs, heapAfterMinorGc, gpaLiveBytes, ownBytes].every((value) => isAmount(value ?? 0))
 }
 
 /** Tells a leak from noise. It has no clock and does no I/O, and its memory does not grow with the samples. */
@@ -78,7 +88,9 @@ export class GrowthDetector {
   readonly #tracks: Record<Series, Track>
   #latestBytes: Record<Series, number> = { rss: 0, heap: 0, external: 0, native: 0, gpa: 0 }
   #ownBytes = 0
-  #majorGcs: number | undefined
+  #majorGcs = Infinity
+  #minorGcs = Infinity
+  #minorGcsPerSecond = 0
   #lastTimeMs: number | undefined
   #lastGapMs: number
   #elapsedMs = 0
@@ -90,9 +102,9 @@ export class GrowthDetector {
     this.#lastGapMs = windowMs / 20
     this.#tracks = {
       rss: new Track(windowMs, () => false),
-      heap: new Track(windowMs),
+      heap: new Track(windowMs, (_, rate, spanMs) => spanMs >= HASTY_MS || rate > PROMOTED_BYTES * this.#minorGcsPerSecond),
       external: new Track(windowMs),
-      native: new Track(windowMs, (...finding) => this.#isNative(...finding)),
+      native: new Track(windowMs, (...finding) => this.#isNative(...finding), NATIVE_TOLERANCE),
       gpa: new Track(windowMs)
     }
   }
@@ -100,14 +112,18 @@ export class GrowthDetector {
   /** A sample that is out of order, or has a reading that is no size, is ignored. */
   add (sample: GrowthSample): void {
     if (!isUsable(sample) || !this.#advanceTo(sample.timeMs)) return
-    const { rss, heapUsed, external, majorGcs } = sample
-    const collected = majorGcs > (this.#majorGcs ?? majorGcs)
+    const { rss, heapUsed, external, majorGcs, minorGcs = NaN } = sample
+    const major = majorGcs > this.#majorGcs
+    // Without a count, take it that minor collections are frequent.
+    const minor = minorGcs !== this.#minorGcs
     const gpa = sample.gpaLiveBytes ?? 0
+    if (minorGcs >= this.#minorGcs) this.#noteMinorGcs(minorGcs - this.#minorGcs)
     this.#majorGcs = majorGcs
+    this.#minorGcs = minorGcs
     this.#ownBytes = sample.ownBytes ?? gpa
     this.#latestBytes = {
       rss,
-      heap: collected ? Math.min(heapUsed, sample.heapAfterMajorGc ?? heapUsed) : heapUsed,
+      heap: Math.min(heapUsed, (major && sample.heapAfterMajorGc) || heapUsed, (minor && sample.heapAfterMinorGc) || heapUsed),
       external: external - this.#ownBytes,
       native: rss - heapUsed - external,
       gpa
@@ -115,8 +131,9 @@ export class GrowthDetector {
     const timeMs = this.#elapsedMs - this.#warmupMs
     if (timeMs < 0) return
     for (const series of ['rss', ...KINDS] as const) {
-      const holdsGarbage = series === 'heap' || series === 'external'
-      this.#tracks[series].add({ timeMs, bytes: this.#latestBytes[series], collected: collected || !holdsGarbage })
+      // Only these two kinds hold garbage that waits for a collection.
+      const collected = major || (series !== 'heap' && series !== 'external')
+      this.#tracks[series].add({ timeMs, bytes: this.#latestBytes[series], collected, scavenged: collected || minor })
     }
   }
 
@@ -133,6 +150,11 @@ export class GrowthDetector {
   #reportOn (series: Series): KindReport {
     const { verdictWindowMs, bytesPerSecond, floorBytes = this.#latestBytes[series] } = this.#tracks[series]
     return { growing: verdictWindowMs !== undefined, bytesPerSecond, floorBytes: Math.max(0, floorBytes) }
+  }
+
+  #noteMinorGcs (count: number): void {
+    const weight = Math.min(1, 2 * this.#lastGapMs / this.#windowMs)
+    this.#minorGcsPerSecond += weight * (count * 1000 / this.#lastGapMs - this.#minorGcsPerSecond)
   }
 
   /** Keeps a time of its own, in which a jump counts as one ordinary gap. Says whether time went forward. */

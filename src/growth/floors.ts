@@ -6,6 +6,11 @@ export interface Floor {
   collected: boolean
 }
 
+export interface Reading extends Floor {
+  /** At least the young generation was collected since the reading before. */
+  scavenged: boolean
+}
+
 export function lowest (floors: ReadonlyArray<Floor | undefined>): Floor | undefined {
   return floors.reduce(lower, undefined)
 }

@@ -17,15 +17,14 @@ function kindOf (entry: PerformanceEntry): GcKind {
 /** Reads the process's memory for a `GrowthDetector`. It watches collections and never starts one. */
 export class Sampler {
   readonly #observer: PerformanceObserver
-  #majorGcs = 0
-  #heapAfterMajorGc: number | undefined
+  readonly #gcs: Pick<GrowthSample, 'heapAfterMajorGc' | 'heapAfterMinorGc'> & { majorGcs: number, minorGcs: number } = { majorGcs: 0, minorGcs: 0 }
 
   /** `onGc` hears of every collection, and must not throw. */
   constructor (onGc?: (kind: GcKind, durationMs: number) => void) {
     this.#observer = new PerformanceObserver((list) => {
       for (const entry of list.getEntries()) {
         const kind = kindOf(entry)
-        if (kind === 'major') this.#noteMajorGc()
+        this.#note(kind)
         onGc?.(kind, entry.duration)
       }
     })
@@ -34,15 +33,20 @@ export class Sampler {
 
   read (): GrowthSample {
     const { rss, heapUsed, heapTotal, external } = process.memoryUsage()
-    return { timeMs: performance.now(), rss, heapUsed, heapTotal, external, majorGcs: this.#majorGcs, heapAfterMajorGc: this.#heapAfterMajorGc }
+    return { timeMs: performance.now(), rss, heapUsed, heapTotal, external, ...this.#gcs }
   }
 
   close (): void {
     this.#observer.disconnect()
   }
 
-  #noteMajorGc (): void {
-    this.#majorGcs++
-    this.#heapAfterMajorGc = getHeapStatistics().used_heap_size
+  #note (kind: GcKind): void {
+    if (kind === 'major') {
+      this.#gcs.majorGcs++
+      this.#gcs.heapAfterMajorGc = getHeapStatistics().used_heap_size
+    } else if (kind === 'minor') {
+      this.#gcs.minorGcs++
+      this.#gcs.heapAfterMinorGc = getHeapStatistics().used_heap_size
+    }
   }
 }

@@ -1,12 +1,15 @@
-import type { Floor } from './floors.js'
-import { DayOverDay, slidingWindows, type SlidingWindow, type Window } from './windows.js'
+import { DayOverDay } from './day-over-day.js'
+import type { Reading } from './floors.js'
+import { slidingWindows, type SlidingWindow } from './sliding-window.js'
+import type { Window } from './window.js'
 
 /** A verdict ends when growth falls below this share of its rate: lower than it takes to start, so it does not flap. */
 const HOLD_SHARE = 0.25
 
 interface Finding {
   window: Window
-  sinceMs: number
+  /** When the window last looked like a leak. */
+  seenMs: number
   bytesPerSecond: number
 }
 
@@ -23,8 +26,8 @@ export class Track {
   #clearedMs = -Infinity
   #rate = 0
 
-  constructor (shortestMs: number, check: Check = () => true) {
-    this.#sliding = slidingWindows(shortestMs)
+  constructor (shortestMs: number, check: Check = () => true, tolerance = 1) {
+    this.#sliding = slidingWindows(shortestMs, tolerance)
     this.#windows = [...this.#sliding, new DayOverDay()]
     this.#check = check
   }
@@ -50,7 +53,7 @@ export class Track {
     return this.#windows[windowIndex]!.rate()
   }
 
-  add (reading: Floor): void {
+  add (reading: Reading): void {
     let changed = false
     for (const [index, window] of this.#windows.entries()) {
       if (!window.add(reading)) continue
@@ -70,25 +73,31 @@ export class Track {
   #search (window: Window, index: number, nowMs: number): void {
     const suspicion = this.#suspicions.get(window)
     if (suspicion !== undefined) {
-      if (nowMs - suspicion.sinceMs < 0.9 * window.partMs) return
+      // Buckets end at the first sample after their time, so four of them can fall a little short of a part.
+      if (nowMs - suspicion.seenMs < 0.9 * window.partMs) return
+      const keepsPace = window.keepsPace(suspicion.bytesPerSecond)
+      if (keepsPace === undefined && nowMs - suspicion.seenMs < window.windowMs) return
       this.#suspicions.delete(window)
-      if (window.keepsPace(suspicion.bytesPerSecond)) {
-        this.#verdict = suspicion
+      if (keepsPace === true) {
+        this.#verdict = { ...suspicion, seenMs: nowMs }
         this.#suspicions.clear()
         return
       }
     }
+    if (nowMs < this.#sliding[0]!.windowMs) return
     // Long windows still show a leak that a short one has seen end.
     if (nowMs - this.#clearedMs < window.windowMs / 2) return
     const bytesPerSecond = this.#leakRate(window, index)
-    if (bytesPerSecond > 0) this.#suspicions.set(window, { window, sinceMs: nowMs, bytesPerSecond })
+    if (bytesPerSecond > 0) this.#suspicions.set(window, { window, seenMs: nowMs, bytesPerSecond })
   }
 
   #review (verdict: Finding, window: Window, index: number, nowMs: number): void {
     if (window.windowMs > verdict.window.windowMs) return
     const rate = this.#leakRate(window, index)
     if (rate > 0) verdict.bytesPerSecond = rate
-    else if (window === verdict.window && window.recentRate() < HOLD_SHARE * verdict.bytesPerSecond) {
+    if (window !== verdict.window) return
+    if (rate > 0 || window.recentRate() >= HOLD_SHARE * verdict.bytesPerSecond) verdict.seenMs = nowMs
+    if (nowMs - verdict.seenMs > window.partMs) {
       this.#verdict = undefined
       this.#clearedMs = nowMs
     }

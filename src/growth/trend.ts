@@ -12,7 +12,7 @@ export function slope (from: Floor, to: Floor): number {
   return (to.bytes - from.bytes) * 1000 / (to.timeMs - from.timeMs)
 }
 
-function slopes (floors: readonly Floor[]): number[] {
+export function slopes (floors: readonly Floor[]): number[] {
   return floors.slice(1).map((floor, before) => slope(floors[before]!, floor))
 }
 
@@ -21,14 +21,14 @@ export function median (values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2
 }
 
-/** The usual slope from one floor to the next, or 0 if there are too few. */
-export function medianRate (floors: readonly Floor[]): number {
-  return floors.length < MIN_FLOORS ? 0 : median(slopes(floors))
+/** The usual slope from one floor to the next, as far as the first and last floors bear it out. 0 if there are too few. */
+export function robustRate (floors: readonly Floor[]): number {
+  return floors.length < MIN_FLOORS ? 0 : median([0, median(slopes(floors)), slope(floors[0]!, floors.at(-1)!)])
 }
 
-/** The rate of floors that rise all the way without slowing down, or else 0. */
+/** The rate of three or more floors that rise all the way without slowing down, or else 0. */
 export function steadyRate (floors: readonly Floor[]): number {
-  const rate = medianRate(floors)
+  const rate = median(slopes(floors))
   if (rate <= 0 || Math.min(...slopes(floors)) < PACE_SHARE * rate) return 0
   const half = (floors.length - 1) >> 1
   const early = slope(floors[0]!, floors[half]!)
@@ -36,7 +36,7 @@ export function steadyRate (floors: readonly Floor[]): number {
   return late < LATE_SHARE * early ? 0 : Math.min(rate, slope(floors[0]!, floors.at(-1)!))
 }
 
-/** Whether one rise towers over the others. */
-export function hasStep (floors: readonly Floor[]): boolean {
-  return Math.max(...slopes(floors)) * PACE_SHARE > medianRate(floors)
+/** Whether every slope is within `factor` of `rate`, either way. */
+export function isStraight (floors: readonly Floor[], rate: number, factor: number): boolean {
+  return slopes(floors).every((each) => each >= rate / factor && each <= rate * factor)
 }
