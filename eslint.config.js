@@ -16,9 +16,10 @@ const layers = {
 }
 
 module.exports = [
-  ...neostandard({ ts: true, noJsx: true, ignores: ['dist', 'build', '.tap'] }),
+  ...neostandard({ ts: true, noJsx: true, filesTs: ['**/*.mts'], ignores: ['dist', 'build', '.tap'] }),
   {
     files: ['**/*.ts', '**/*.mts'],
+    plugins: { '@typescript-eslint': neostandard.plugins['typescript-eslint'].plugin },
     rules: { '@typescript-eslint/no-explicit-any': 'error' }
   },
   ...Object.entries(layers).map(([files, group]) => ({
