@@ -32,12 +32,13 @@ export class Attributor {
   readonly #firstReadMs: number
   #round: { profiler: Profiler, startedAtMs: number } | undefined
   #restUntilMs = -Infinity
-  #nextReadMs: number
+  /** The length of the recording that was last read for this verdict. */
+  #lastReadMs = 0
   #kind: Growth['kind'] | undefined
 
   constructor (windowMs: number | undefined, sources: AttributorSources) {
     this.#sources = sources
-    this.#nextReadMs = this.#firstReadMs = Math.min(windowMs ?? Infinity, MAX_FIRST_READ_MS)
+    this.#firstReadMs = Math.min(windowMs ?? Infinity, MAX_FIRST_READ_MS)
   }
 
   /** Follows the detector, and gives a finding whenever it has read the profile. Its first failure is logged and is its last. */
@@ -65,27 +66,36 @@ export class Attributor {
 
     const { profiler, startedAtMs } = this.#round ??= { profiler: this.#sources.openProfiler(), startedAtMs: nowMs }
     if (pointsToBuffers(verdict)) profiler.weighBuffers()
-    if (profiler.elapsedMs() >= this.#nextReadMs && growth !== undefined) return this.#read(profiler, growth, nowMs)
+    if (profiler.elapsedMs() >= this.#nextReadMs() && growth !== undefined) return this.#read(profiler, growth, nowMs)
     return nowMs - startedAtMs >= ROUND_IN_FIRST_READS * this.#firstReadMs ? this.#rest(nowMs) : undefined
   }
 
   #noteVerdict (growth: Growth | undefined, nowMs: number): void {
     this.#kind = growth?.kind
-    this.#nextReadMs = this.#firstReadMs
+    this.#lastReadMs = 0
     if (growth === undefined) return
     // A verdict gets a whole round at once, whatever time went on suspicions before it.
     this.#restUntilMs = -Infinity
     if (this.#round !== undefined) this.#round.startedAtMs = nowMs
   }
 
-  async #read (profiler: Profiler, growth: Growth, nowMs: number): Promise<Finding> {
+  /** This carries over from round to round, so a finding is never replaced by one from a much shorter recording. */
+  #nextReadMs (): number {
+    return Math.min(Math.max(this.#lastReadMs * READ_BACKOFF, this.#firstReadMs), LAST_READ_IN_FIRST_READS * this.#firstReadMs)
+  }
+
+  #isFullLength (elapsedMs: number): boolean {
+    return elapsedMs > (LAST_READ_IN_FIRST_READS - 1) * this.#firstReadMs
+  }
+
+  async #read (profiler: Profiler, growth: Growth, nowMs: number): Promise<Finding | undefined> {
     const recording = profiler.read()
-    const lastReadMs = LAST_READ_IN_FIRST_READS * this.#firstReadMs
-    // This outlasts the round, so that a later round never replaces a finding with one from a shorter recording.
-    this.#nextReadMs = Math.min(recording.elapsedMs * READ_BACKOFF, lastReadMs)
-    if (recording.elapsedMs > lastReadMs - this.#firstReadMs) this.#rest(nowMs)
+    const isLaterRound = this.#isFullLength(this.#lastReadMs)
+    this.#lastReadMs = recording.elapsedMs
+    if (this.#isFullLength(recording.elapsedMs)) this.#rest(nowMs)
     const suspects = await rankSuspects(recording, growth, locateHandlers(this.#sources.routes()))
-    return { suspects, profile: recording.profile }
+    // A leak that has paused for a round leaves its suspects standing.
+    return isLaterRound && suspects.length === 0 ? undefined : { suspects, profile: recording.profile }
   }
 
   #rest (nowMs: number): undefined {

@@ -6,6 +6,8 @@ export interface Survivors {
   samples: number
   /** Those of `samples` that are from the first quarter. */
   oldestSamples: number
+  /** Survivors from the third quarter, which count for nothing but the trend. */
+  youngerSamples: number
   /** Those of `samples` that have the size of a Buffer's wrapper. */
   wrapperSamples: number
   heapBytes: number
@@ -23,12 +25,13 @@ function reportedBytes (objectBytes: number, intervalBytes: number): number {
 }
 
 export function noSurvivors (): Survivors {
-  return { samples: 0, oldestSamples: 0, wrapperSamples: 0, heapBytes: 0, bufferBytes: 0 }
+  return { samples: 0, oldestSamples: 0, youngerSamples: 0, wrapperSamples: 0, heapBytes: 0, bufferBytes: 0 }
 }
 
 export function addSurvivors (sum: Survivors, more: Survivors): Survivors {
   sum.samples += more.samples
   sum.oldestSamples += more.oldestSamples
+  sum.youngerSamples += more.youngerSamples
   sum.wrapperSamples += more.wrapperSamples
   sum.heapBytes += more.heapBytes
   sum.bufferBytes += more.bufferBytes
@@ -41,9 +44,18 @@ function survivorsByNode ({ profile, intervalBytes }: Recording): Map<number, Su
   const wrapperSizes = WRAPPER_SIZES_BYTES.map((bytes) => reportedBytes(bytes, intervalBytes))
   const byNode = new Map<number, Survivors>()
   for (const { nodeId, size, ordinal } of profile.samples) {
-    if (ordinal > taken / 2) continue
-    const one = { samples: 1, oldestSamples: Number(ordinal <= taken / 4), wrapperSamples: Number(wrapperSizes.includes(size)), heapBytes: size, bufferBytes: 0 }
-    byNode.set(nodeId, addSurvivors(byNode.get(nodeId) ?? noSurvivors(), one))
+    const quarter = Math.ceil(4 * ordinal / taken)
+    if (quarter === 4) continue
+    const survivors = byNode.get(nodeId) ?? noSurvivors()
+    byNode.set(nodeId, survivors)
+    if (quarter === 3) {
+      survivors.youngerSamples++
+      continue
+    }
+    survivors.samples++
+    survivors.heapBytes += size
+    if (quarter === 1) survivors.oldestSamples++
+    if (wrapperSizes.includes(size)) survivors.wrapperSamples++
   }
   return byNode
 }

@@ -37,9 +37,10 @@ async function groupByFunction (stacks: SurvivingStack[], handlers: HandlerSpan[
 }
 
 /** A leak keeps its oldest objects as well as any. A cache has lost more of them than chance explains. */
-function isFading ({ samples, oldestSamples }: Survivors): boolean {
-  const newerSamples = samples - oldestSamples
-  return oldestSamples < 0.7 * newerSamples && newerSamples - oldestSamples > 2.5 * Math.sqrt(samples)
+function isFading ({ samples, oldestSamples: first, youngerSamples: third }: Survivors): boolean {
+  const second = samples - first
+  const later = (second + third) / 2
+  return first < 0.75 * second && later - first > 2.5 * Math.sqrt(first + later / 2)
 }
 
 /** A function that keeps far more than the process gained is replacing older objects, as a long-lived cache does. */
