@@ -37,6 +37,7 @@ export class EvidenceRecorder {
   readonly #lastCaptureMs = { verdict: -Infinity, pressure: -Infinity }
   #path: string | undefined
   #verdictId: string | undefined
+  #isVerdictNamed = false
   #queue: Promise<unknown> = Promise.resolve()
 
   constructor (settings: EvidenceSettings, sources: RecorderSources) {
@@ -48,7 +49,10 @@ export class EvidenceRecorder {
   /** Whether a capture for `reason` would be attempted now. */
   isDue (reason: CaptureReason): boolean {
     if (reason === 'manual') return true
-    return this.#settings.directory !== undefined && performance.now() - this.#lastCaptureMs[reason] >= this.#settings.minIntervalMs
+    if (this.#settings.directory === undefined) return false
+    if (performance.now() - this.#lastCaptureMs[reason] >= this.#settings.minIntervalMs) return true
+    // A verdict that ended unnamed must not cost the next one the evidence that names the code.
+    return reason === 'verdict' && !this.#isVerdictNamed && this.#sources.state().report.suspects.length > 0
   }
 
   async capture (reason: CaptureReason): Promise<Capture | undefined> {
@@ -103,6 +107,7 @@ export class EvidenceRecorder {
 
   async #writeCheap (directory: EvidenceDirectory, id: string, reason: CaptureReason): Promise<Capture> {
     const { report, history, profile } = this.#sources.state()
+    if (reason === 'verdict') this.#isVerdictNamed = report.suspects.length > 0
     const contents = await buildBundle({ reason, report, history, details: this.#sources.details() })
     const bundle = await directory.writeJson(id, 'json', JSON.stringify(contents))
     if (profile === undefined) return { bundle }

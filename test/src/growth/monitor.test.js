@@ -77,16 +77,19 @@ t.test('a suspect that is known only after the verdict reaches the log and the s
   t.same(bundlesIn(directory).map(({ reason, report }) => [reason, report.suspects]), [['verdict', [GPA_SUSPECT]]])
 })
 
-t.test('a second verdict within the interval is logged, but writes no second bundle', async (t) => {
+t.test('a second verdict within the interval is logged, but gets a bundle only by being the first to name code', async (t) => {
   const directory = t.testdir()
-  const { monitor, leak, lines, samplesLater } = watch(t, 'heap', { evidence: { directory } })
+  const suspects = []
+  const { monitor, leak, lines, samplesLater } = watch(t, 'heap', { evidence: { directory }, sources: { gpaSuspects: () => suspects } })
   await until(() => monitor.verdict.kind === 'heap')
   leak.kind = 'gpa'
   await until(() => monitor.verdict.kind === 'gpa')
   await samplesLater(10)
-  await monitor.close()
   t.ok(lines.some(({ level, memory }) => level === 'warn' && memory?.kind === 'gpa'))
-  t.same(bundlesIn(directory).map(({ report }) => report.kind), ['heap'])
+  suspects.push(GPA_SUSPECT)
+  await samplesLater(10)
+  await monitor.close()
+  t.same(bundlesIn(directory).map(({ report }) => [report.kind, report.suspects]), [['heap', []], ['gpa', [GPA_SUSPECT]]])
 })
 
 t.test('the history is bounded, and keeps its first point', async (t) => {

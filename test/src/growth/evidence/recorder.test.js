@@ -68,6 +68,12 @@ t.test('pressure takes no snapshot and is rate-limited, but holds back no verdic
   t.equal(new Set(captures.map(({ bundle }) => bundle)).size, 3)
 })
 
+t.test('verdicts are rate-limited', async (t) => {
+  const { recorder } = record({ directory: t.testdir() })
+  t.ok(await recorder.capture('verdict'))
+  t.equal(await recorder.capture('verdict'), undefined)
+})
+
 t.test('without a directory only a manual capture writes, to a private temporary folder', async (t) => {
   const { recorder } = record({})
   t.same([await recorder.capture('verdict'), await recorder.capture('pressure')], [undefined, undefined])
