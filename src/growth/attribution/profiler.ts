@@ -96,13 +96,13 @@ class PacedProfiler {
 
   #isTooDear ({ heapBytesPerSecond, bufferBytesPerSecond }: Rates): boolean {
     return heapBytesPerSecond / this.#intervalBytes > SAMPLES_PER_SECOND * TOLERATED_EXCESS ||
-      bufferBytesPerSecond * (this.#ballast?.ratio ?? 0) > BALLAST_BYTES_PER_SECOND * LOAD_RESERVE
+      bufferBytesPerSecond * (this.#ballast?.ratio ?? 0) > BALLAST_BYTES_PER_SECOND * TOLERATED_EXCESS
   }
 
   #restart ({ heapBytesPerSecond, bufferBytesPerSecond, busyShare }: Rates): void {
     // A restart loses the recording, so it leaves room for the load to rise.
     const reserve = Math.min(1 / busyShare, LOAD_RESERVE)
-    const ratio = Math.min(1, BALLAST_BYTES_PER_SECOND / bufferBytesPerSecond)
+    const ratio = Math.min(1, BALLAST_BYTES_PER_SECOND / (bufferBytesPerSecond * reserve))
     const affordableBytes = (heapBytesPerSecond + bufferBytesPerSecond * ratio) * reserve / SAMPLES_PER_SECOND
     const { used_heap_size: heapBytes, external_memory: externalBytes } = getHeapStatistics()
     this.#intervalBytes = Math.ceil(Math.max(affordableBytes, (heapBytes + externalBytes) / MAX_LIVE_SAMPLES, MIN_INTERVAL_BYTES))
