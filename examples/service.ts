@@ -1,8 +1,11 @@
 import { createHash } from 'node:crypto'
 import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify'
 import fastifyArena, { type FastifyArenaOptions, GpaCache } from 'fastify-arena'
+import statusPage from 'fastify-arena/status-page'
 import { checksumCsv } from './checksums.js'
 import { type Leak, addVisitRoute } from './leaks.js'
+
+const LOOPBACK = ['127.0.0.1', '::1', '::ffff:127.0.0.1']
 
 export interface ServiceOptions {
   leak?: Leak
@@ -16,6 +19,8 @@ export async function buildService ({ leak, logger = false, memory }: ServiceOpt
   // Any upload is a file here, also one that calls itself JSON or text.
   app.removeAllContentTypeParsers()
   await app.register(fastifyArena, { body: { contentTypes: ['*'] }, ...memory })
+  // Behind a proxy on the same machine every client is local: check a password or a session there.
+  await app.register(statusPage, { prefix: '/memory', authorize: (request) => LOOPBACK.includes(request.ip) })
 
   // Reports outlive their requests, so they go in the gpa.
   const reports = new GpaCache(app.gpa, { maxBytes: '8MiB' })

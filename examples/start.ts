@@ -25,6 +25,7 @@ async function main (): Promise<void> {
   const { port } = app.server.address() as AddressInfo
   const origin = `http://127.0.0.1:${port}`
   console.log(`The example is listening on ${origin}
+  Status page  ${origin}/memory
   Metrics      ${origin}/metrics
   Try          curl --data-binary @package-lock.json ${origin}/checksums
 ${leak === undefined ? '  See a leak   npm start -- --leak' : `  Leaking ${leak} on GET /visit, about 1 MiB a second.`}

@@ -1,0 +1,25 @@
+// The entry point for `require`, which gets the plugin itself, as from Fastify's own plugins.
+import type { FastifyInstance } from 'fastify'
+import fp from 'fastify-plugin'
+import type * as access from './access.js'
+import { install } from './plugin.js'
+
+async function statusPage (app: FastifyInstance, options: statusPage.StatusPageOptions): Promise<void> {
+  install(app, options)
+}
+
+declare namespace statusPage {
+  export type Authorize = access.Authorize
+  export interface StatusPageOptions {
+    authorize: Authorize
+    /** Where the page is. Default: `/memory`. */
+    prefix?: string
+  }
+  export { statusPage, statusPage as default }
+}
+
+// `install` opens the plugin's scope itself, because a prefix that Fastify has applied cannot lose its trailing slash.
+fp(statusPage, { name: 'fastify-arena-status-page', fastify: '5.x' })
+Object.assign(statusPage, { statusPage })
+
+export = statusPage
