@@ -46,7 +46,8 @@ t.test('in a browser', needs('chromium'), async (t) => {
     await page.locator('#suspects td', { hasText: 'queueReceipts' }).waitFor()
     t.match(await page.innerText('h1'), /^Memory from the gpa is growing by .* a minute\.$/)
     t.match(await page.innerText('#suspects tbody'), /queueReceipts\s+examples.leaks\.ts:\d+\s+GET \/visit/)
-    t.same(await page.locator('.growing h2').allTextContents(), ['Live in the gpa'])
+    // The leak keeps each block's Buffer object too, so the heap may be marked as well.
+    t.same(await page.locator('.growing h2', { hasNotText: 'heap' }).allTextContents(), ['Live in the gpa'])
     t.match(await page.innerText('#routes'), 'POST /checksums')
     t.equal(await page.title(), 'Leaking · Memory')
     t.same(page.errors, [])
