@@ -28,15 +28,14 @@ class BodyBuffer {
 
   add (chunk: Data): void {
     this.#waiting.push(chunk)
+    if (this.receivedBytes === this.#declaredBytes) return
     const enoughBytes = Math.min(MAX_WAITING_BYTES, (this.#declaredBytes ?? 1024 * KiB) / TRUST)
     if (this.receivedBytes < enoughBytes && this.#waiting.length < MAX_WAITING_CHUNKS) return
-    // The size that the route has learned must not be had for a few bytes either.
-    if (this.#out.length === 0 && this.receivedBytes !== this.#declaredBytes) this.#arena.limitFirstSlab(this.receivedBytes * TRUST * 4)
-    if (this.#declaredBytes !== undefined) {
-      let stepBytes = this.#declaredBytes
-      while (stepBytes / TRUST > this.receivedBytes) stepBytes /= TRUST
-      this.#out.reserve(Math.max(0, Math.ceil(stepBytes) - this.#out.length))
-    }
+    let trustedBytes = this.#declaredBytes ?? Infinity
+    while (trustedBytes / TRUST > this.receivedBytes && trustedBytes !== Infinity) trustedBytes /= TRUST
+    // The size that the route has learned must not be had for a few bytes either. It also holds the handler's needs.
+    this.#arena.limitFirstSlab(trustedBytes === this.#declaredBytes ? Math.max(4 * trustedBytes, MAX_WAITING_BYTES) : TRUST * this.receivedBytes)
+    if (trustedBytes !== Infinity) this.#out.reserve(Math.max(0, Math.ceil(trustedBytes) - this.#out.length))
     this.#flush()
   }
 

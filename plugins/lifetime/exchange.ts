@@ -35,8 +35,10 @@ export class Exchange implements Progress {
   response: 'pending' | ResponseEnd = 'pending'
   failed = false
   escaped = false
-  /** The response's `end()` was called. */
+  /** The whole body has been handed to the response. */
   answered = false
+  /** What `reply.send()` was given. */
+  body: 'nothing yet' | 'whole' | 'streamed' = 'nothing yet'
   /** `handlerTimeout` answered in place of the handler, which has not been heard from since. */
   timedOut = false
   /** Code has awaited the reply. If the response is then cut, that promise never settles. */
@@ -51,8 +53,7 @@ export class Exchange implements Progress {
   lifetime: Lifetime | undefined = undefined
   #handlerPromise: Promise<unknown> | undefined = undefined
   #hookPromises: Array<Promise<unknown>> | undefined = undefined
-  /** The async handler has settled with nothing to send, and Fastify will send nothing for it. */
-  #handlerGaveUp = false
+  #handlerFulfilled = false
   #following = false
   #watchingResponse = false
   #sending: Set<Slab> | undefined = undefined
@@ -75,8 +76,7 @@ export class Exchange implements Progress {
   }
 
   get mayRun (): boolean {
-    const owesReply = !this.answered && !this.escaped && !(this.#handlerGaveUp && !this.reply.raw.headersSent)
-    return owesReply || this.timedOut || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
+    return this.#owesReply || this.timedOut || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
       (this.stream !== undefined && !this.stream.readableEnded)
   }
 
@@ -85,7 +85,7 @@ export class Exchange implements Progress {
     if (this.stream !== undefined) return this.stream.destroyed && !this.stream.closed
     const body = this.reply.request.raw
     const stuckInBody = body.readableFlowing !== null && !body.readableEnded
-    return !this.answered && !this.reply.raw.headersSent && !stuckInBody
+    return !this.answered && this.body === 'nothing yet' && !this.reply.raw.headersSent && !stuckInBody
   }
 
   /** A handler or a hook returned `promise`. */
@@ -93,6 +93,11 @@ export class Exchange implements Progress {
     if (isHandler) this.#handlerPromise = promise
     if (this.#following) this.#subscribe(promise)
     else if (!isHandler) (this.#hookPromises ??= []).push(promise)
+  }
+
+  answer (): void {
+    this.answered = true
+    this.changed()
   }
 
   /** `handlerTimeout` is about to answer. An async handler is followed to its end anyway. */
@@ -130,20 +135,26 @@ export class Exchange implements Progress {
     if (lifetime !== undefined && this.response !== 'pending') settled.then(() => { lifetime.advance() })
   }
 
+  get #owesReply (): boolean {
+    if (this.answered || this.escaped) return false
+    // When the client has left, Fastify may send nothing for an async handler that has finished.
+    return !this.#handlerFulfilled || this.awaitsReply || this.body !== 'nothing yet' || this.reply.raw.headersSent
+  }
+
   get #isParked (): boolean {
     return this.awaitsReply && this.response === 'cut'
   }
 
   #isOver (promises: Array<Promise<unknown>>): boolean {
     if (this.running > 0 || promises.some(isPending)) return false
-    this.#handlerGaveUp = this.#handlerPromise !== undefined && !this.awaitsReply && !this.failed
+    this.#handlerFulfilled = this.#handlerPromise !== undefined && !this.failed
     return !this.mayRun
   }
 
   #subscribe (promise: Promise<unknown>): void {
     this.running++
-    promise.then((value) => {
-      if (promise === this.#handlerPromise) this.#handlerGaveUp = value === undefined && !this.awaitsReply
+    promise.then(() => {
+      if (promise === this.#handlerPromise) this.#handlerFulfilled = true
       this.running--
       this.changed()
     }, () => {
@@ -163,7 +174,7 @@ export class Exchange implements Progress {
       this.response = raw.destroyed && raw.socket === null && raw.writableFinished ? 'flushed' : past
       return
     }
-    onResponseEnd(request.raw, raw, (end) => {
+    onResponseEnd(request.raw, raw, this.host.patience, (end) => {
       this.response = end
       if (raw.statusCode === 101) this.escaped = true
       if (this.#sending !== undefined) for (const slab of this.#sending) slab.stopSending(end === 'flushed')

@@ -42,14 +42,15 @@ export function guardResponse (response: ServerResponse, exchange: Exchange): vo
 const write: RawMethod = function (chunk, encoding, callback) {
   const exchange = exchangeOf(this) as Exchange
   if (ArrayBuffer.isView(chunk) && (chunk = admitChunk(exchange, this, chunk)) === undefined) return false
+  // Fastify writes a large HTTP/2 body in pieces, and never comes to the end of one that is cut.
+  if (exchange.body === 'whole') exchange.answer()
   return (exchange.write as RawMethod).call(this, chunk, encoding, callback)
 }
 
 const end: RawMethod = function (chunk, encoding, callback) {
   const exchange = exchangeOf(this) as Exchange
   if (ArrayBuffer.isView(chunk) && (chunk = admitChunk(exchange, this, chunk)) === undefined) return this
-  exchange.answered = true
-  exchange.changed()
+  exchange.answer()
   return (exchange.end as RawMethod).call(this, chunk, encoding, callback)
 }
 

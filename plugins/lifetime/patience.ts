@@ -5,7 +5,7 @@ export interface Waiter {
 
 const TICK_MS = 250
 
-/** One timer for all requests whose response is over while code that cannot be watched may still run. */
+/** One timer for all requests that wait for something which no event will tell. */
 export class Patience {
   readonly #sinceMs = new Map<Waiter, number>()
   #timer: NodeJS.Timeout | undefined
@@ -17,6 +17,10 @@ export class Patience {
     this.#timer ??= setInterval(() => { this.#ask(performance.now()) }, TICK_MS).unref()
   }
 
+  remove (waiter: Waiter): void {
+    this.#sinceMs.delete(waiter)
+  }
+
   close (): void {
     this.#closed = true
     this.#ask(Infinity)
@@ -26,7 +30,7 @@ export class Patience {
     for (const [waiter, sinceMs] of this.#sinceMs) {
       if (nowMs - sinceMs >= TICK_MS / 2 && !waiter.keepsWaiting(nowMs - sinceMs)) this.#sinceMs.delete(waiter)
     }
-    if (this.#sinceMs.size > 0) return
+    if (this.#sinceMs.size > 0 && !this.#closed) return
     clearInterval(this.#timer)
     this.#timer = undefined
   }

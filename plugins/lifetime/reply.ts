@@ -41,14 +41,17 @@ function noteSend (exchange: Exchange, payload: unknown): unknown {
     exchange.timedOut = false
     exchange.changed()
   }
-  if (typeof payload !== 'object' || payload === null) return payload
-  if (ArrayBuffer.isView(payload)) return admitBytes(exchange, payload) ?? payload
-  if (typeof (payload as Readable).pipe === 'function') exchange.stream = payload as Readable
-  else if (exchange.reply.request.method === 'HEAD' && isWebBody(payload)) exchange.lostTrack = true
-  return payload
+  const body = payload as { pipe?: unknown, getReader?: unknown } | null | undefined
+  const isNodeStream = typeof body?.pipe === 'function'
+  const isWebStream = typeof body?.getReader === 'function' || isFetchResponse(payload)
+  exchange.body = isNodeStream || isWebStream ? 'streamed' : 'whole'
+  if (isNodeStream) exchange.stream = payload as Readable
+  // For HEAD, Fastify cancels a web stream without waiting for it to stop.
+  if (isWebStream && exchange.reply.request.method === 'HEAD') exchange.lostTrack = true
+  return ArrayBuffer.isView(payload) ? admitBytes(exchange, payload) ?? payload : payload
 }
 
-/** For HEAD, Fastify cancels such a body without waiting for it to stop. */
-function isWebBody (payload: object): boolean {
-  return 'getReader' in payload || 'bodyUsed' in payload
+/** Not `instanceof`: naming the global `Response` makes Node load its whole fetch library. */
+function isFetchResponse (payload: unknown): boolean {
+  return (payload as { [Symbol.toStringTag]?: string } | null | undefined)?.[Symbol.toStringTag] === 'Response'
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
+import type { Patience } from './patience.js'
 
 export type ResponseEnd = 'flushed' | 'cut'
 
@@ -27,22 +28,39 @@ export function endOf (request: IncomingMessage, response: ServerResponse): Resp
 }
 
 /** Calls `listener` once, when the socket has let go of all that the response wrote. */
-export function onResponseEnd (request: IncomingMessage, response: ServerResponse, listener: (end: ResponseEnd) => void): void {
-  let watchers: Set<() => void> | undefined
+export function onResponseEnd (request: IncomingMessage, response: ServerResponse, patience: Patience, listener: (end: ResponseEnd) => void): void {
   let called = false
   const onClose = (): void => {
     if (called) return
     called = true
-    watchers?.delete(onClose)
+    stop?.()
     listener(endOf(request, response) ?? 'cut')
   }
+  const stream = http2StreamOf(response)
+  const stop = stream === undefined ? watchHttp1(request, response, onClose) : watchHttp2(stream, patience, onClose)
+}
+
+function watchHttp1 (request: IncomingMessage, response: ServerResponse, onClose: () => void): (() => void) | undefined {
   response.on('close', onClose)
-  // After a reset with the code NO_ERROR, Node keeps a stream that has unsent data open until its session ends.
-  http2StreamOf(response)?.on('aborted', onClose)
   // A response that is queued behind another, or whose socket was upgraded, may never emit `close`.
-  if (request.httpVersionMajor === 1 && (response.socket === null || request.headers.upgrade !== undefined)) {
-    watchers = watchersOf(request.socket)?.add(onClose)
+  if (response.socket !== null && request.headers.upgrade === undefined) return undefined
+  const watchers = watchersOf(request.socket)?.add(onClose)
+  return () => watchers?.delete(onClose)
+}
+
+function watchHttp2 (stream: ServerHttp2Stream, patience: Patience, onClose: () => void): () => void {
+  // Not the response's `close`, which a cancelled HEAD request never gets.
+  stream.on('close', onClose).on('aborted', onClose)
+  // A stream that is reset with NO_ERROR while its last data is unsent stays half closed for good, without any event.
+  let timesSeenClosed = 0
+  const waiter = {
+    keepsWaiting (): boolean {
+      if (stream.closed && ++timesSeenClosed > 1) onClose()
+      return true
+    }
   }
+  patience.add(waiter)
+  return () => { patience.remove(waiter) }
 }
 
 function watchersOf (socket: Socket | null): Set<() => void> | undefined {

@@ -95,13 +95,13 @@ export class Arena extends Region implements Disposable {
 
   /** Reads a stream, or any async iterable of bytes or text, into one Buffer. */
   async collect (source: ByteSource): Promise<Buffer> {
-    using _hold = this.hold()
-    return await collect(this, source)
+    const end = this.hold()
+    return await collect(this, source).finally(end)
   }
 
   async readFile (path: PathLike): Promise<Buffer> {
-    using _hold = this.hold()
-    return await readFile(this, path)
+    const end = this.hold()
+    return await readFile(this, path).finally(end)
   }
 
   mark (): Mark {

@@ -75,9 +75,10 @@ export class SlabPool implements SlabSource<Slab> {
 
   #attempt (neededBytes: number, wishedBytes: number, newcomer: boolean): Slab | Refusal {
     const { limitBytes } = this.#settings
-    const keptBytes = newcomer && this.isScarce && this.activeBytes > 0 ? limitBytes * IN_FLIGHT_SHARE : 0
-    const roomBytes = limitBytes - keptBytes - this.activeBytes
-    if (neededBytes > roomBytes) {
+    const freeBytes = limitBytes - this.activeBytes
+    // Neither a newcomer nor a mere wish may take the share that is kept.
+    const roomBytes = this.isScarce ? freeBytes - limitBytes * IN_FLIGHT_SHARE : Infinity
+    if (neededBytes > (newcomer && this.activeBytes > 0 ? roomBytes : freeBytes)) {
       return new Refusal('shared_limit', `all requests together may hold ${formatBytes(limitBytes)}. Try again later, or raise pool.limitBytes.`, limitBytes)
     }
     const bytes = wishedBytes <= roomBytes ? wishedBytes : neededBytes

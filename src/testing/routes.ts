@@ -94,6 +94,8 @@ export async function checkRouteAllocationFailures (app: InjectableApp, request:
 
 /** All that survives a collection, apart from what the allocators hold. */
 async function retainedBytes (allocators: AllocatorSet): Promise<number> {
+  // Twice: what a test runner's async hooks keep for each promise is let go only after the first.
+  await collectGarbage()
   await collectGarbage()
   const { heapUsed, external } = process.memoryUsage()
   return heapUsed + external - allocators.ownBytes
