@@ -145,8 +145,6 @@ for (const http2 of [false, true]) {
         if (response.body.equals(Buffer.alloc(plan.end === 'head' ? 0 : plan.bytes, plan.mark))) tally.whole++
         else tally.wrong.push(plan)
       }
-      // Node keeps a finished response that was reset with NO_ERROR, and its bytes, until the session ends.
-      if (http2) session.destroy()
     }))
     await until(() => tally.deferred === tally.begun)
     const { releases, ...stats } = await idle(app)

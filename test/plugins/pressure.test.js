@@ -1,0 +1,131 @@
+'use strict'
+
+const { readdirSync } = require('node:fs')
+const http = require('node:http')
+const { setTimeout: sleep } = require('node:timers/promises')
+const t = require('tap')
+const { GpaCache } = require('../..')
+const { buildApp, call, connect, gate, head, idle, listen } = require('../helpers/app.js')
+const { scrape } = require('../helpers/scrape.js')
+const { until } = require('../helpers/until.js')
+
+const MiB = 2 ** 20
+const headers = { 'content-type': 'application/octet-stream' }
+/** A limit that 160 MiB more would fill, with room to spare until then. */
+const roomyLimit = () => process.memoryUsage.rss() + 160 * MiB
+const ballast = () => Buffer.alloc(180 * MiB, 1)
+
+t.test('under critical pressure it sheds before the body, while metrics and exempt routes answer', async (t) => {
+  const directory = t.testdir()
+  const app = await buildApp(t, { pressure: { limitBytes: '1MiB', shed: true }, evidence: { directory } })
+  const events = []
+  app.memory.on('pressure', () => { throw new Error('a broken listener') }).on('pressure', (event) => events.push(event))
+  app.post('/work', async () => app.memory.pressure)
+  app.get('/health', { config: { memory: { shed: false } } }, async () => 'ok')
+  const port = await listen(app)
+  await until(() => app.memory.pressure === 'critical')
+  t.match(events, [{ level: 'critical', previous: 'normal', source: 'configured', limitBytes: MiB }])
+  t.match(app.logs.map(({ msg }) => msg).join('\n'), /Memory pressure is critical.*a pressure listener failed/s)
+
+  const socket = await connect(port, head('POST /work', 'content-type: text/plain', 'content-length: 100'))
+  t.match(String(await until(() => socket.read())), /^HTTP\/1.1 503.*retry-after: \d+.*FST_MEM_PRESSURE/s)
+  let served = 0
+  for (let round = 0; round < 199; round++) served += (await app.inject({ method: 'POST', url: '/work' })).body === 'critical'
+  t.ok(served >= 19 && served <= 24, `${served} of 200 served`)
+  for (let round = 0; round < 20; round++) t.equal((await app.inject(round % 2 ? '/health' : '/metrics')).statusCode, 200)
+  t.has(await scrape(app), { pressure_level: 2, shed_requests_total: 200 - served, 'limit_bytes{source="configured"}': MiB })
+  await until(() => readdirSync(directory).some((name) => name.endsWith('.json')))
+})
+
+t.test('without pressure.shed nothing is refused', async (t) => {
+  const app = await buildApp(t, { pressure: { limitBytes: '1MiB' } })
+  app.get('/', async () => app.memory.pressure)
+  await until(() => app.memory.pressure === 'critical')
+  for (let round = 0; round < 10; round++) t.equal((await app.inject('/')).body, 'critical')
+})
+
+t.test('it reclaims idle slabs and caches, asks the application, and recovers by itself', async (t) => {
+  const app = await buildApp(t, { pressure: { limitBytes: roomyLimit() } })
+  const cache = new GpaCache(app.gpa, { maxBytes: '8MiB' })
+  cache.set('key', Buffer.alloc(MiB))
+  await app.get('/', async (request) => request.arena.alloc(MiB).length).inject('/')
+  await idle(app)
+  const [held, calls, levels] = [[ballast()], [], []]
+  app.memory.on('pressure', ({ level }) => levels.push(level))
+  app.memory.onReclaim(() => { throw new Error('a broken callback') })
+  app.memory.onReclaim(() => calls.push('removed'))()
+  app.memory.onReclaim((request) => {
+    calls.push({ ...request, retainedBytes: app.memory.stats().pool.retainedBytes })
+    held.length = 0
+  })
+  await until(() => levels.at(-1) === 'normal', { timeoutMs: 60_000 })
+  t.same(levels, ['critical', 'normal'])
+  t.match(calls[0], { reason: 'pressure', retainedBytes: 0 })
+  t.same([cache.size, app.gpa.stats().reservedBytes], [0, 0])
+})
+
+t.test('garbage is no pressure', async (t) => {
+  const limitBytes = roomyLimit()
+  const app = await buildApp(t, { pressure: { limitBytes } })
+  const levels = []
+  app.memory.on('pressure', ({ level }) => levels.push(level))
+  await app.ready()
+  t.ok(ballast().length > 0 && process.memoryUsage.rss() > limitBytes * 0.95)
+  await until(() => process.memoryUsage.rss() < limitBytes * 0.8)
+  await sleep(600)
+  t.same(levels, [])
+})
+
+t.test('an allocation at a shared limit reclaims and retries once', async (t) => {
+  const app = await buildApp(t, { gpa: { limitBytes: 1000 } })
+  const [blocks, requests] = [[app.gpa.alloc(800)], []]
+  app.memory.onReclaim((request) => {
+    requests.push(request)
+    app.gpa.tryAlloc(999)
+    for (const block of blocks.splice(0)) app.gpa.free(block)
+  })
+  const kept = app.gpa.alloc(700)
+  t.throws(() => app.gpa.alloc(700), { code: 'FST_MEM_EXHAUSTED', statusCode: 503, allocator: 'gpa', bytes: 700, limitBytes: 1000 })
+  t.same(requests, [{ reason: 'gpa', bytes: 500 }, { reason: 'gpa', bytes: 400 }])
+  blocks.push(kept)
+  t.throws(() => app.gpa.dupe(kept), { code: 'FST_MEM_RELEASED' }, 'a source that reclaiming freed is not copied as zeros')
+  t.equal(app.gpa.stats().liveBytes, 0)
+})
+
+t.test('an allocation that the system refuses reclaims and retries once', async (t) => {
+  const app = await buildApp(t, { arena: { limitBytes: Infinity } })
+  const reasons = []
+  app.memory.onReclaim(({ reason }) => reasons.push(reason))
+  app.get('/', async (request) => request.arena.alloc(2 ** 52))
+  t.match((await app.inject('/')).json(), { statusCode: 503, code: 'FST_MEM_EXHAUSTED' })
+  t.same(reasons, ['system'])
+})
+
+t.test('the budget refuses the surplus with 503, and requests in flight finish whole', async (t) => {
+  const app = await buildApp(t, { pool: { limitBytes: '8MiB' }, body: { contentTypes: [headers['content-type']] } }, { bodyLimit: 8 * MiB })
+  const wake = gate()
+  let [admitted, refused, peakBytes] = [0, 0, 0]
+  app.post('/', async (request) => {
+    admitted++
+    await wake
+    const digest = request.arena.dupe(`${request.body.length} ${new Set(request.body.subarray(-5000)).size} ${request.body[0]}`)
+    peakBytes = Math.max(peakBytes, app.memory.stats().pool.activeBytes)
+    return digest
+  })
+  const port = await listen(app)
+  const agent = new http.Agent({ keepAlive: true })
+  t.teardown(() => agent.destroy())
+  const uploads = Array.from({ length: 40 }, async (_, mark) => {
+    const response = await call(port, '/', { headers, agent, body: Buffer.alloc(MiB, mark) })
+    if (response.status === 200) return String(response.body) === `${MiB} 1 ${mark}`
+    refused++
+    return response.status === 503 && response.json().code === 'FST_MEM_EXHAUSTED' && response.headers['retry-after'] === '1'
+  })
+  await until(() => admitted + refused === 40)
+  wake.open()
+  t.same(await Promise.all(uploads), Array(40).fill(true))
+  t.same([admitted, peakBytes <= 8 * MiB], [7, true])
+  t.match(await idle(app), { pool: { activeBytes: 0 } })
+  t.equal((await call(port, '/', { headers, body: Buffer.alloc(6 * MiB) })).status, 200, 'one request may take most of the budget')
+  t.equal((await call(port, '/', { headers, body: [Buffer.alloc(2.5 * MiB)] })).status, 200, 'and a body without a length nearly a third')
+})
