@@ -1,7 +1,7 @@
 import * as errors from '../errors.js'
-import { KiB } from '../units.js'
+import { Collections } from './collections.js'
 import { HASTY_MS } from './sliding-window.js'
-import { Track } from './track.js'
+import { Track, type Claim } from './track.js'
 
 export type GrowthKind = 'heap' | 'external' | 'native' | 'gpa'
 
@@ -53,13 +53,13 @@ export interface GrowthReport {
   kinds: Record<GrowthKind | 'rss', KindReport>
 }
 
-type Series = GrowthKind | 'rss'
-
 const KINDS: readonly GrowthKind[] = ['heap', 'external', 'native', 'gpa']
+/** The ceiling of `heapUsed` is followed as the floor of its negative. */
+const SERIES = [...KINDS, 'rss', 'heapCeiling'] as const
+type Series = typeof SERIES[number]
+
 /** A gap this many times the one before is a jump of the clock, or a process that was suspended. */
 const JUMP_FACTOR = 10
-/** Each minor collection promotes the requests that happen to be in flight: 5 to 12 KiB in a saturated Fastify server. */
-const PROMOTED_BYTES = 24 * KiB
 /** Healthy RSS creeps as malloc and the young generation settle, so native memory must grow this much faster to count. */
 const NATIVE_TOLERANCE = 1.75
 
@@ -86,11 +86,9 @@ export class GrowthDetector {
   readonly #warmupMs: number
   readonly #windowMs: number
   readonly #tracks: Record<Series, Track>
-  #latestBytes: Record<Series, number> = { rss: 0, heap: 0, external: 0, native: 0, gpa: 0 }
+  readonly #collections: Collections
+  #latestBytes: Record<Series, number> = { rss: 0, heap: 0, external: 0, native: 0, gpa: 0, heapCeiling: 0 }
   #ownBytes = 0
-  #majorGcs = Infinity
-  #minorGcs = Infinity
-  #minorGcsPerSecond = 0
   #lastTimeMs: number | undefined
   #lastGapMs: number
   #elapsedMs = 0
@@ -100,37 +98,29 @@ export class GrowthDetector {
     this.#warmupMs = warmupMs
     this.#windowMs = windowMs
     this.#lastGapMs = windowMs / 20
+    this.#collections = new Collections(windowMs)
     this.#tracks = {
       rss: new Track(windowMs, () => false),
-      heap: new Track(windowMs, (_, rate, spanMs) => spanMs >= HASTY_MS || rate > PROMOTED_BYTES * this.#minorGcsPerSecond),
+      heap: new Track(windowMs, (claim) => claim.windowMs >= HASTY_MS || this.#collections.outgrowsPromotion(claim.bytesPerSecond, claim.waitedMs)),
       external: new Track(windowMs),
-      native: new Track(windowMs, (...finding) => this.#isNative(...finding), NATIVE_TOLERANCE),
-      gpa: new Track(windowMs)
+      native: new Track(windowMs, (claim) => this.#isNative(claim), NATIVE_TOLERANCE),
+      gpa: new Track(windowMs),
+      heapCeiling: new Track(windowMs, () => false)
     }
   }
 
   /** A sample that is out of order, or has a reading that is no size, is ignored. */
   add (sample: GrowthSample): void {
     if (!isUsable(sample) || !this.#advanceTo(sample.timeMs)) return
-    const { rss, heapUsed, external, majorGcs, minorGcs = NaN } = sample
-    const major = majorGcs > this.#majorGcs
-    // Without a count, take it that minor collections are frequent.
-    const minor = minorGcs !== this.#minorGcs
-    const gpa = sample.gpaLiveBytes ?? 0
-    if (minorGcs >= this.#minorGcs) this.#noteMinorGcs(minorGcs - this.#minorGcs)
-    this.#majorGcs = majorGcs
-    this.#minorGcs = minorGcs
-    this.#ownBytes = sample.ownBytes ?? gpa
-    this.#latestBytes = {
-      rss,
-      heap: Math.min(heapUsed, (major && sample.heapAfterMajorGc) || heapUsed, (minor && sample.heapAfterMinorGc) || heapUsed),
-      external: external - this.#ownBytes,
-      native: rss - heapUsed - external,
-      gpa
-    }
+    const { rss, heapUsed, external, gpaLiveBytes: gpa = 0, ownBytes = gpa } = sample
+    this.#collections.add(sample.majorGcs, sample.minorGcs, this.#lastGapMs)
+    const { major, minor } = this.#collections
+    const heap = Math.min(heapUsed, (major && sample.heapAfterMajorGc) || heapUsed, (minor && sample.heapAfterMinorGc) || heapUsed)
+    this.#latestBytes = { rss, heap, external: external - ownBytes, native: rss - heapUsed - external, gpa, heapCeiling: -heapUsed }
+    this.#ownBytes = ownBytes
     const timeMs = this.#elapsedMs - this.#warmupMs
     if (timeMs < 0) return
-    for (const series of ['rss', ...KINDS] as const) {
+    for (const series of SERIES) {
       // Only these two kinds hold garbage that waits for a collection.
       const collected = major || (series !== 'heap' && series !== 'external')
       this.#tracks[series].add({ timeMs, bytes: this.#latestBytes[series], collected, scavenged: collected || minor })
@@ -152,11 +142,6 @@ export class GrowthDetector {
     return { growing: verdictWindowMs !== undefined, bytesPerSecond, floorBytes: Math.max(0, floorBytes) }
   }
 
-  #noteMinorGcs (count: number): void {
-    const weight = Math.min(1, 2 * this.#lastGapMs / this.#windowMs)
-    this.#minorGcsPerSecond += weight * (count * 1000 / this.#lastGapMs - this.#minorGcsPerSecond)
-  }
-
   /** Keeps a time of its own, in which a jump counts as one ordinary gap. Says whether time went forward. */
   #advanceTo (timeMs: number): boolean {
     const first = this.#lastTimeMs === undefined
@@ -169,12 +154,13 @@ export class GrowthDetector {
     return true
   }
 
-  /**
-   * Native memory is a remainder, so it also moves when the others do. It must match what RSS does, and exceed what
-   * the allocators' reserve could add by becoming resident.
-   */
-  #isNative (windowIndex: number, bytesPerSecond: number, windowMs: number): boolean {
-    const share = bytesPerSecond / this.#tracks.rss.rateIn(windowIndex)
-    return share > 0.5 && share < 2 && bytesPerSecond * windowMs / 1000 > this.#ownBytes
+  /** Native memory is a remainder, so it also moves when the others do. */
+  #isNative ({ windowIndex, windowMs, bytesPerSecond }: Claim): boolean {
+    const rssShare = bytesPerSecond / this.#tracks.rss.window(windowIndex).rate()
+    // When V8 makes more room for garbage, RSS grows by a multiple of what `heapUsed` shows of it.
+    const heapExpands = -this.#tracks.heapCeiling.window(windowIndex).recentRate() > bytesPerSecond / 4
+    // The allocators' reserve can add as much as its own size by becoming resident.
+    const beyondReserve = bytesPerSecond * windowMs / 1000 > this.#ownBytes
+    return rssShare > 0.5 && rssShare < 2 && !heapExpands && beyondReserve
   }
 }

@@ -13,8 +13,16 @@ interface Finding {
   bytesPerSecond: number
 }
 
-/** Has the last word on a window that looks like a leak. Equal indexes are equal windows in every track. */
-type Check = (windowIndex: number, bytesPerSecond: number, windowMs: number) => boolean
+/** A window that looks like a leak, and has for `waitedMs`. Equal indexes are equal windows in every track. */
+export interface Claim {
+  windowIndex: number
+  windowMs: number
+  bytesPerSecond: number
+  waitedMs: number
+}
+
+/** Has the last word on a claim. `undefined` lets it stand as a suspicion only. */
+type Check = (claim: Claim) => boolean | undefined
 
 /** Follows one kind of memory through all windows, from suspicion to verdict and back. */
 export class Track {
@@ -49,8 +57,8 @@ export class Track {
     return this.#sliding[0]!.floorBytes
   }
 
-  rateIn (windowIndex: number): number {
-    return this.#windows[windowIndex]!.rate()
+  window (index: number): Window {
+    return this.#windows[index]!
   }
 
   add (reading: Reading): void {
@@ -58,32 +66,35 @@ export class Track {
     for (const [index, window] of this.#windows.entries()) {
       if (!window.add(reading)) continue
       changed = true
-      if (this.#verdict === undefined) this.#search(window, index, reading.timeMs)
-      else this.#review(this.#verdict, window, index, reading.timeMs)
+      const suspicion = this.#suspicions.get(window)
+      if (suspicion !== undefined) this.#confirm(suspicion, index, reading.timeMs)
+      if (this.#verdict !== undefined) this.#review(this.#verdict, window, index, reading.timeMs)
+      else if (!this.#suspicions.has(window)) this.#search(window, index, reading.timeMs)
     }
     if (changed) this.#rate = (this.#sliding.find((window) => window.collected) ?? this.#sliding[0]!).rate()
   }
 
-  #leakRate (window: Window, index: number): number {
-    const rate = window.leakRate()
-    return rate > 0 && this.#check(index, rate, window.windowMs) ? rate : 0
+  #leakRate (window: Window, windowIndex: number): number {
+    const bytesPerSecond = window.leakRate()
+    const stands = bytesPerSecond > 0 && this.#check({ windowIndex, windowMs: window.windowMs, bytesPerSecond, waitedMs: 0 }) !== false
+    return stands ? bytesPerSecond : 0
   }
 
   /** A suspicion becomes a verdict if the floor is still rising one part later. */
-  #search (window: Window, index: number, nowMs: number): void {
-    const suspicion = this.#suspicions.get(window)
-    if (suspicion !== undefined) {
-      // Buckets end at the first sample after their time, so four of them can fall a little short of a part.
-      if (nowMs - suspicion.seenMs < 0.9 * window.partMs) return
-      const keepsPace = window.keepsPace(suspicion.bytesPerSecond)
-      if (keepsPace === undefined && nowMs - suspicion.seenMs < window.windowMs) return
+  #confirm ({ window, seenMs, bytesPerSecond }: Finding, windowIndex: number, nowMs: number): void {
+    const waitedMs = nowMs - seenMs
+    // Buckets end at the first sample after their time, so a part's worth of them can fall a little short.
+    if (waitedMs < 0.9 * window.partMs) return
+    const confirmed = window.keepsPace(bytesPerSecond) && this.#check({ windowIndex, windowMs: window.windowMs, bytesPerSecond, waitedMs })
+    if (confirmed === true) {
+      this.#verdict = { window, seenMs: nowMs, bytesPerSecond }
+      this.#suspicions.clear()
+    } else if (confirmed === false || waitedMs >= window.windowMs) {
       this.#suspicions.delete(window)
-      if (keepsPace === true) {
-        this.#verdict = { ...suspicion, seenMs: nowMs }
-        this.#suspicions.clear()
-        return
-      }
     }
+  }
+
+  #search (window: Window, index: number, nowMs: number): void {
     if (nowMs < this.#sliding[0]!.windowMs) return
     // Long windows still show a leak that a short one has seen end.
     if (nowMs - this.#clearedMs < window.windowMs / 2) return

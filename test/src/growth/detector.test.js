@@ -71,6 +71,7 @@ t.test('what is no leak gets no verdict', async (t) => {
     'a cache that saturates': { heap: (minute) => 300 * MB * (1 - Math.exp(-minute / 10)) },
     'three steps': { external: (minute) => Math.min(3, Math.floor(minute / 9)) * 50 * MB },
     'batch jobs': { heap: (minute) => ramp(50, 15)(minute % 20) },
+    'a young generation that V8 enlarges': { native: ramp(4, 0, 30), change: (minute, { timeMs, heapUsed }) => ({ heapUsed: heapUsed + timeMs / 5000 % 2 * ramp(2, 0, 30)(minute) }) },
     'RSS that creeps': { native: ramp(0.3, 0, 90) },
     'a reservation that is released while RSS stays': { change: (minute) => ({ external: 100 * MB - ramp(3, 0, 30)(minute), rss: 200 * MB }) }
   }
@@ -134,6 +135,8 @@ t.test('a window of seconds relies on minor collections', async (t) => {
   t.ok(firstVerdict(run(1, { ...growth, change: scavenging(1) })).minute * 60 < 17)
   t.equal(firstVerdict(run(1, { ...growth, change: scavenging(0) })), undefined, 'a young generation that is filling')
   t.equal(firstVerdict(run(1, { ...growth, change: scavenging(40) })), undefined, 'requests promoted in flight')
+  const promoting = { ...SCALED, gcMinutes: 0.3, garbageMbPerMinute: 80, change: scavenging(1) }
+  t.equal(firstVerdict(run(2, promoting)), undefined, 'promotion that a major collection is about to take back')
 })
 
 t.test('samples at one instant give no rate', async (t) => {

@@ -1,0 +1,34 @@
+'use strict'
+
+const t = require('tap')
+const { GrowthDetector } = require('../../../dist/src/growth/detector.js')
+const { play, scenarios } = require('../../../build/bench/growth/scenarios.js')
+const { readTraces } = require('../../../build/bench/growth/traces.js')
+
+/** 14 MB an hour with three major collections: its recording ends before a window can tell. */
+const TOO_SHORT = 'leak-heap-slow.node26'
+
+/** Every kind that was ever the verdict. */
+function verdicts (samples, options) {
+  const detector = new GrowthDetector(options)
+  const kinds = new Set()
+  for (const sample of samples) {
+    detector.add(sample)
+    kinds.add(detector.report().kind)
+  }
+  return [...kinds].filter(Boolean)
+}
+
+for (const [folder, options] of [['tuning'], ['held-out'], ['scaled', { warmupMs: 3000, windowMs: 10_000 }]]) {
+  t.test(`each ${folder} recording gets the verdict in its name`, async (t) => {
+    const traces = readTraces(folder).filter(({ name }) => name !== TOO_SHORT)
+    t.ok(traces.length > 0)
+    for (const { name, kind, samples } of traces) t.same(verdicts(samples, options), kind === undefined ? [] : [kind], name)
+  })
+}
+
+t.test('each simulated scenario gets its verdict', async (t) => {
+  for (const [name, scenario] of Object.entries(scenarios)) {
+    t.same(verdicts(play(scenario, 1)), scenario.leak === undefined ? [] : [scenario.leak.kind], name)
+  }
+})
