@@ -3,7 +3,7 @@
 const { existsSync } = require('node:fs')
 const { delimiter, join } = require('node:path')
 
-const DEBIAN_PACKAGES = { promtool: 'prometheus' }
+const DEBIAN_PACKAGES = { promtool: 'prometheus', amtool: 'prometheus-alertmanager' }
 
 /** The full path of a program on PATH. */
 function findProgram (name) {

@@ -1,0 +1,92 @@
+'use strict'
+
+const { spawn, spawnSync } = require('node:child_process')
+const { once } = require('node:events')
+const { mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs')
+const { tmpdir } = require('node:os')
+const { join } = require('node:path')
+const YAML = require('yaml')
+const { CONFIG } = require('../../build/scripts/monitoring/config.js')
+const { monitoringFiles } = require('../../build/scripts/monitoring/files.js')
+const { call } = require('./app.js')
+const { until } = require('./until.js')
+
+const ROOT = join(__dirname, '../..')
+/** In the tests, the rules' minute lasts half a second. */
+const SPEED = 120
+
+const readProjectFile = (path) => readFileSync(join(ROOT, path), 'utf8')
+
+/** Runs a program to its end. */
+function run (program, args, options) {
+  const { status, stdout, stderr, error } = spawnSync(program, args, { cwd: ROOT, encoding: 'utf8', ...options })
+  if (error) throw error
+  return { status, stdout, output: stdout + stderr }
+}
+
+/** Runs a program until the test ends. `logged` waits for a pattern in its output. */
+function start (t, program, args, options) {
+  const child = spawn(program, args, options)
+  // Not `exit`: the pipes close only when the workers of a cluster have gone too.
+  const closed = once(child, 'close')
+  let output = ''
+  for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => { output += text })
+  t.teardown(() => {
+    child.kill()
+    return closed
+  })
+  return (pattern) => until(() => {
+    if (child.exitCode !== null) throw new Error(`${program} ended: ${output}`)
+    return pattern.exec(output)
+  }, { timeoutMs: 60_000, everyMs: 50 })
+}
+
+/** Starts Prometheus or Alertmanager on a free loopback port, in a folder that holds `files`. */
+async function startServer (t, program, args, files) {
+  const cwd = mkdtempSync(join(tmpdir(), 'fastify-arena-'))
+  // Teardowns run last to first, so the folder outlives the program.
+  t.teardown(() => rmSync(cwd, { recursive: true }))
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text)
+  const logged = start(t, program, ['--config.file=config.yml', '--web.listen-address=127.0.0.1:0', ...args], { cwd })
+  const port = Number((await logged(/msg="Listening on" address=127\.0\.0\.1:(\d+)/))[1])
+  await until(async () => (await call(port, '/-/ready')).status === 200, { timeoutMs: 60_000, everyMs: 50 })
+  return port
+}
+
+function quickRules () {
+  const shorten = (seconds) => Object.fromEntries(Object.entries(seconds).map(([name, value]) => [name, value / SPEED]))
+  return monitoringFiles({ ...CONFIG, windowSeconds: shorten(CONFIG.windowSeconds), forSeconds: shorten(CONFIG.forSeconds) })['prometheus/rules.yml']
+}
+
+/** Prometheus with the shipped rules, sped up. `ports` has the port of each instance by its name. */
+async function startPrometheus (t, ports, alertmanagerPort) {
+  const at = (port, labels) => ({ targets: [`127.0.0.1:${port}`], labels })
+  const config = {
+    global: { scrape_interval: '500ms' },
+    rule_files: ['rules.yml'],
+    scrape_configs: [{ job_name: 'example', static_configs: Object.entries(ports).map(([instance, port]) => at(port, { instance })) }],
+    alerting: alertmanagerPort && { alertmanagers: [{ static_configs: [at(alertmanagerPort)] }] }
+  }
+  const port = await startServer(t, 'prometheus', ['--storage.tsdb.path=data'], { 'config.yml': YAML.stringify(config), 'rules.yml': quickRules() })
+
+  async function api (path, parameters) {
+    const { data, error } = (await call(port, `/api/v1/${path}?${new URLSearchParams(parameters)}`)).json()
+    if (error) throw new Error(`${error} in ${JSON.stringify(parameters)}`)
+    return data
+  }
+  /** Each series as its labels and its `value`. */
+  const query = async (expr) => (await api('query', { query: expr })).result.map(({ metric, value }) => ({ ...metric, value: Number(value[1]) }))
+  /** Waits until `expr` has a result. */
+  const when = (expr) => until(async () => (await query(expr))[0], { timeoutMs: 120_000, everyMs: 250 })
+  return { api, query, when }
+}
+
+/** Alertmanager with the shipped routes and inhibitions. Each receiver posts to its own name on `webhookPort`. */
+function startAlertmanager (t, webhookPort) {
+  const config = YAML.parse(readProjectFile('monitoring/alertmanager/alertmanager.yml'))
+  Object.assign(config.route, { group_wait: '100ms', group_interval: '1s' })
+  for (const receiver of config.receivers) receiver.webhook_configs = [{ url: `http://127.0.0.1:${webhookPort}/${receiver.name}` }]
+  return startServer(t, 'prometheus-alertmanager', ['--storage.path=data', '--cluster.listen-address='], { 'config.yml': YAML.stringify(config) })
+}
+
+module.exports = { ROOT, readProjectFile, run, start, startAlertmanager, startPrometheus }

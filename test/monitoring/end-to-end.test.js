@@ -1,0 +1,98 @@
+'use strict'
+
+const t = require('tap')
+const { bareApp, call, listen } = require('../helpers/app.js')
+const { startExample } = require('../helpers/example.js')
+const { needs } = require('../helpers/programs.js')
+const { readProjectFile, run, startAlertmanager, startPrometheus } = require('../helpers/prometheus.js')
+const { until } = require('../helpers/until.js')
+
+const VARIABLES = { $job: 'example', $instance: '.+', $__rate_interval: '1m' }
+const expand = (expr) => expr.replace(/\$\w+/g, (name) => VARIABLES[name])
+
+async function startWebhook (t) {
+  const alerts = []
+  const app = bareApp(t)
+  app.post('/:receiver', async ({ params, body }) => alerts.push(...body.alerts.map((alert) => ({ ...alert, ...params }))))
+  return { alerts, port: await listen(app) }
+}
+
+t.test('from the example to a notification', needs('prometheus', 'promtool', 'prometheus-alertmanager'), async (t) => {
+  const webhook = await startWebhook(t)
+  const [leaking, healthy, quiet, alertmanagerPort] = await Promise.all([
+    startExample(t, ['--leak=buffers']), startExample(t, ['--quick']), startExample(t, ['--no-traffic']), startAlertmanager(t, webhook.port)
+  ])
+  const prometheus = await startPrometheus(t, { leaking: leaking.port, healthy: healthy.port, quiet: quiet.port }, alertmanagerPort)
+
+  await t.test('PromQL gives back the counts of known requests', async (t) => {
+    const upload = (bytes) => call(quiet.port, '/checksums', { body: Buffer.alloc(bytes, 1), headers: { 'content-type': 'application/octet-stream' } })
+    const reportBytes = []
+    for (const bytes of [1000, 100_000, 200_000]) reportBytes.push((await upload(bytes)).body.length)
+    await prometheus.when('fastify_memory_request_bytes_count{instance="quiet", route="/checksums"} == 3')
+    const value = async (name, labels = '') => (await prometheus.query(`fastify_memory_${name}{instance="quiet", ${labels}}`))[0].value
+    t.equal(await value('arena_releases_total', 'outcome="recycled"'), 3)
+    t.equal(await value('arenas_active'), 0)
+    t.equal(await value('allocations_total', 'allocator="scratch"'), 1 + 2 + 4, 'a table for each block of 64 KiB')
+    t.equal(await value('allocated_bytes_total', 'allocator="scratch"'), 7 * 1024)
+    t.equal(await value('allocations_total', 'allocator="gpa"'), 3)
+    t.equal(await value('live_bytes', 'allocator="gpa"'), reportBytes.reduce((a, b) => a + b))
+    t.ok(await value('request_bytes_sum', 'route="/checksums"') >= 301_000)
+  })
+
+  await t.test('the leak alert arrives', async (t) => {
+    const alert = await until(() => webhook.alerts.find(({ labels }) => labels.alertname === 'FastifyMemoryLeak'), { timeoutMs: 150_000, everyMs: 100 })
+    t.match(alert, {
+      receiver: 'ticket',
+      status: 'firing',
+      labels: { instance: 'leaking', kind: 'external', severity: 'warning' },
+      annotations: { summary: /^leaking leaks [\d.]+[MG]B of external memory an hour\.$/, runbook_url: /runbook\.md#fastifymemoryleak$/ }
+    })
+  })
+
+  await t.test('the growth rate agrees with what Prometheus saw leak', async (t) => {
+    const [{ value }] = await prometheus.query(`fastify_memory_growth_bytes_per_second{instance="leaking", kind="external"}
+      / ignoring (kind) deriv(nodejs_external_memory_bytes[20s])`)
+    t.ok(value > 0.5 && value < 2, `the ratio is ${value}`)
+  })
+
+  await t.test('promtool accepts the metrics', async (t) => {
+    const input = String((await call(healthy.port, '/metrics')).body)
+    const { output } = run('promtool', ['check', 'metrics'], { input })
+    // prom-client names three of its own gauges like counters.
+    t.same(output.split('\n').filter((line) => line !== '' && !/^nodejs_active_\w+_total /.test(line)), [])
+    const ours = input.split('\n').filter((line) => line.includes('fastify_memory_'))
+    t.ok(ours.length > 100)
+    t.match(run('promtool', ['check', 'metrics'], { input: `${ours.join('\n')}\n` }), { status: 0, output: /^$/ })
+  })
+
+  await t.test('every query of the dashboard returns data', async (t) => {
+    const { panels, templating } = JSON.parse(readProjectFile('monitoring/grafana/dashboards/fastify-arena.json'))
+    const end = Date.now() / 1000
+    for (const { title, targets = [] } of panels) {
+      for (const { expr, instant, legendFormat } of targets) {
+        const { result } = await prometheus.api(instant ? 'query' : 'query_range', { query: expand(expr), start: end - 10, end, step: 1 })
+        const points = result.flatMap(({ value, values = [value] }) => values)
+        t.ok(points.length > 0 && points.every(([, value]) => Number.isFinite(Number(value))), `${title}: ${legendFormat}`)
+        for (const [, label] of legendFormat.matchAll(/{{(\w+)}}/g)) t.ok(result.every(({ metric }) => label in metric), `${title} has ${label}`)
+      }
+    }
+    const choices = templating.list.filter(({ type }) => type === 'query').map(({ query }) => {
+      const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(query)
+      return prometheus.api(`label/${label}/values`, { 'match[]': expand(series) })
+    })
+    t.same(await Promise.all(choices), [['example'], ['healthy', 'leaking', 'quiet']])
+  })
+
+  await t.test('every rule evaluates, and every recording rule has data', async (t) => {
+    const rules = (await prometheus.api('rules')).groups.flatMap((group) => group.rules)
+    t.same(rules.filter(({ health }) => health !== 'ok'), [])
+    for (const { name } of rules.filter(({ type }) => type === 'recording')) t.not((await prometheus.query(`last_over_time(${name}[1m])`)).length, 0, name)
+    t.match(await prometheus.query('job:fastify_memory_leaking_instances:count'), [{ job: 'example', value: 1 }])
+  })
+
+  await t.test('the healthy instances stay silent, and the leak gives one alert', async (t) => {
+    const fired = await prometheus.query('max_over_time(ALERTS{alertstate="firing"}[10m])')
+    t.same(fired.map(({ alertname, instance }) => `${alertname} ${instance}`), ['FastifyMemoryLeak leaking'])
+    t.same(webhook.alerts.filter(({ labels }) => labels.instance !== 'leaking'), [])
+  })
+})
