@@ -13,6 +13,18 @@ export interface MetricsRegistry {
 
 const COMBINE = { sum: (a: number, b: number) => a + b, max: Math.max, min: Math.min }
 
+/** Cluster mode sends values as JSON, where Infinity would become null and then count as 0. */
+class InfiniteSample {
+  readonly value = Infinity
+
+  /** A registry replaces `labels` to add its default ones. */
+  constructor (public labels: Sample['labels']) {}
+
+  toJSON (): Sample {
+    return { labels: this.labels, value: Number.MAX_VALUE }
+  }
+}
+
 /**
  * One family in the shape that a registry reads. A `Counter` would only be a second copy of numbers that the
  * allocators keep already, and it could not serve two applications.
@@ -41,8 +53,7 @@ class Collector {
     const samples = this.#merge([this.#retired, ...[...this.sources.keys()].map((source) => this.#read(source))])
     const values = samples.map(({ labels, value, suffix }) => {
       if (suffix !== undefined) return { labels, value, metricName: name + suffix }
-      // Cluster mode sends values as JSON, where Infinity would become null and then count as 0.
-      return value === Infinity ? { labels, value, toJSON: () => ({ labels, value: Number.MAX_VALUE }) } : { labels, value }
+      return value === Infinity ? new InfiniteSample(labels) : { labels, value }
     })
     return { name, help, type, aggregator, values }
   }

@@ -2,7 +2,7 @@
 
 const { join } = require('node:path')
 const t = require('tap')
-const { call } = require('../helpers/app.js')
+const { buildApp, call } = require('../helpers/app.js')
 const { needs } = require('../helpers/programs.js')
 const { ROOT, start, startPrometheus } = require('../helpers/prometheus.js')
 const { until } = require('../helpers/until.js')
@@ -28,6 +28,14 @@ t.test('the cluster example serves its metrics from the primary only', async (t)
   for (let count = 0; count < 4; count++) t.equal((await call(port, '/report')).status, 200)
   t.equal((await scrape(metricsPort))('request_bytes_count{method="GET",route="/report"}'), 4)
   t.equal((await call(port, '/metrics')).status, 404)
+})
+
+t.test('an infinite forecast survives both ways of sending it, with the default labels', async (t) => {
+  const { registry } = (await buildApp(t)).memory
+  registry.setDefaultLabels({ region: 'west' })
+  const { values } = (await registry.getMetricsAsJSON()).find(({ name }) => name === 'fastify_memory_exhaustion_seconds')
+  t.match(JSON.parse(JSON.stringify(values[0])), { labels: { region: 'west' }, value: Number.MAX_VALUE })
+  t.match(structuredClone(values[0]), { labels: { region: 'west' }, value: Infinity })
 })
 
 t.test('a cluster with one leaking worker', needs('prometheus'), async (t) => {
