@@ -11,7 +11,7 @@ FROM node:24.11.1-bookworm-slim
 WORKDIR /app
 COPY package.json package-lock.json ./
 # Fastify is both a peer and a development dependency, so --omit=dev would leave it out.
-RUN npm pkg delete devDependencies scripts && npm install --ignore-scripts --prefer-offline --no-audit --no-fund
+RUN npm pkg delete devDependencies scripts && npm ci --ignore-scripts --prefer-offline --no-audit --no-fund
 COPY --from=build /app/dist dist
 COPY --from=build /app/build/examples build/examples
 USER node

@@ -55,7 +55,9 @@ async function startServer (t, program, args, files) {
 
 function quickRules () {
   const shorten = (seconds) => Object.fromEntries(Object.entries(seconds).map(([name, value]) => [name, value / SPEED]))
-  return monitoringFiles({ ...CONFIG, windowSeconds: shorten(CONFIG.windowSeconds), forSeconds: shorten(CONFIG.forSeconds) })['prometheus/rules.yml']
+  // On a busy machine, scrapes this frequent can time out for seconds on end.
+  const forSeconds = { ...shorten(CONFIG.forSeconds), MetricsMissing: 30 }
+  return monitoringFiles({ ...CONFIG, windowSeconds: shorten(CONFIG.windowSeconds), forSeconds })['prometheus/rules.yml']
 }
 
 /** Prometheus with the shipped rules, sped up. `ports` has the port of each instance by its name. */

@@ -61,7 +61,7 @@ t.test('each alert fires, and is silent on its healthy look-alikes', needs('prom
   t.equal(status, 0, 'promtool test rules', { output })
 })
 
-t.test('promtool accepts the configuration, and the rules inside the PrometheusRule', needs('promtool'), async (t) => {
+t.test('promtool accepts the configuration, and the PrometheusRule has the same rules', needs('promtool'), async (t) => {
   const { spec } = YAML.parse(FILES['kubernetes/prometheus-rule.yml'])
   t.same(spec, YAML.parse(FILES['prometheus/rules.yml']))
   t.match(run('promtool', ['check', 'config', 'monitoring/prometheus/prometheus.yml']), { status: 0, output: /\d+ rules found/ })
