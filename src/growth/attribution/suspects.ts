@@ -49,9 +49,13 @@ function withoutTurnover (weighed: Weighed[], grownBytes: number): Weighed[] {
   return plausible.some(({ bytes }) => bytes >= grownBytes / GROWTH_TOLERANCE) ? plausible : weighed
 }
 
-// Survivors are counted in half of the recording, hence the factors of 2.
+/** Scales the first half's survivors to the whole recording. Too few samples prove no fading, but a thin first quarter still ranks lower. */
+function keptBytes ({ samples, oldestSamples }: Survivors, survivingBytes: number): number {
+  return survivingBytes === 0 ? 0 : 2 * survivingBytes * Math.min(1, 2 * oldestSamples / samples)
+}
+
 function weighObjects (candidates: Candidate[]): Weighed[] {
-  return candidates.map((candidate) => ({ candidate, bytes: 2 * candidate.heapBytes }))
+  return candidates.map((candidate) => ({ candidate, bytes: keptBytes(candidate, candidate.heapBytes) }))
 }
 
 /**
@@ -60,9 +64,9 @@ function weighObjects (candidates: Candidate[]): Weighed[] {
  */
 function weighBuffers (candidates: Candidate[], grownBytes: number): Weighed[] {
   const all = candidates.reduce(addSurvivors, noSurvivors())
-  const unexplainedBytes = grownBytes - 2 * all.bufferBytes
+  const unexplainedBytes = grownBytes - keptBytes(all, all.bufferBytes)
   const bytesPerWrapper = unexplainedBytes > grownBytes / 2 ? unexplainedBytes / Math.max(1, all.wrapperSamples) : 0
-  return candidates.map((candidate) => ({ candidate, bytes: 2 * candidate.bufferBytes || candidate.wrapperSamples * bytesPerWrapper }))
+  return candidates.map((candidate) => ({ candidate, bytes: keptBytes(candidate, candidate.bufferBytes) || candidate.wrapperSamples * bytesPerWrapper }))
 }
 
 function toSuspect ({ candidate, bytes }: Weighed): Suspect[] {
