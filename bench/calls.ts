@@ -1,0 +1,105 @@
+// Time for each call, with no server around it: node build/bench/calls.js
+import Fastify, { type FastifyRequest } from 'fastify'
+import fastifyArena, { Arena, Gpa } from 'fastify-arena'
+import { KiB } from '../src/units.js'
+import { machine, median, printTable } from './lib/summary.js'
+import { CONTENDERS, type Contender } from './speed/contenders.js'
+
+const ROUNDS = 9
+const SLICE_MS = 100
+const SCRAPED_ROUTES = 200
+
+/** Runs a batch and returns how many operations that was. */
+type Batch = () => number
+
+/** Nanoseconds for each operation. The batches take turns. */
+async function time (batches: Record<string, Batch>): Promise<Array<[string, number]>> {
+  const all = Object.entries(batches).map(([name, batch]) => ({ name, batch, samples: new Array<number>() }))
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { batch, samples } of all) {
+      await new Promise(setImmediate)
+      let operations = 0
+      const startMs = performance.now()
+      while (performance.now() - startMs < SLICE_MS) operations += batch()
+      samples.push((performance.now() - startMs) * 1e6 / operations)
+    }
+  }
+  return all.map(({ name, samples }) => [name, median(samples)])
+}
+
+/** One request's allocations and their release, which for the arena is the revoking and zeroing. */
+function arenaRequest (count: number, bytes: number, debug = false): Batch {
+  const arena = new Arena({ debug })
+  const all = new Array<Uint8Array>(count)
+  return () => {
+    for (let index = 0; index < count; index++) all[index] = arena.alloc(bytes)
+    arena.reset()
+    return count
+  }
+}
+
+function otherRequest ({ alloc, free }: Contender, count: number, bytes: number): Batch {
+  const all = new Array<Uint8Array>(count)
+  return () => {
+    const request = {} as FastifyRequest
+    for (let index = 0; index < count; index++) all[index] = alloc(request, bytes)
+    if (free !== undefined) for (const block of all) free(block)
+    return count
+  }
+}
+
+/** Replaces blocks at random among `live` ones. */
+function gpaChurn (live: number, debug = false): Batch {
+  const gpa = new Gpa({ debug })
+  const all = Array.from({ length: live }, () => gpa.alloc(KiB))
+  let at = 0
+  return () => {
+    for (let step = 0; step < 100; step++) {
+      gpa.free(all[at = (at + 7919) % live]!)
+      all[at] = gpa.alloc(KiB)
+    }
+    return 100
+  }
+}
+
+/** Milliseconds for one scrape. Nothing in it waits for I/O, so the event loop is blocked for all of that time. */
+async function scrapeMs (plugin: typeof fastifyArena): Promise<number> {
+  const app = Fastify()
+  await app.register(plugin)
+  for (let route = 0; route < SCRAPED_ROUTES; route++) app.get(`/${route}`, async (request) => (request.arena as Arena | undefined)?.alloc(KiB).length ?? 0)
+  for (let request = 0; request < 20 * SCRAPED_ROUTES; request++) await app.inject(`/${request % SCRAPED_ROUTES}`)
+  const samples = []
+  for (let round = 0; round < 41; round++) {
+    const startMs = performance.now()
+    await app.inject('/metrics')
+    samples.push(performance.now() - startMs)
+  }
+  await app.close()
+  return median(samples)
+}
+
+async function main (): Promise<void> {
+  console.log(machine())
+  const show = (title: string, rows: Array<[string, number]>): void => { printTable(title, ['', 'ns'], rows.map(([name, ns]) => [name, Math.round(ns)])) }
+  for (const [count, bytes] of [[64, KiB], [1000, 24]] as const) {
+    const batches: Record<string, Batch> = { arena: arenaRequest(count, bytes) }
+    for (const name of ['Buffer.alloc', 'allocUnsafe', 'typedarray-pool', '@thi.ng/malloc', 'limit'] as const) batches[name] = otherRequest(await CONTENDERS[name](), count, bytes)
+    show(`One allocation of ${count} × ${bytes} bytes, with its share of the release`, await time(batches))
+  }
+  show('Ten times as many', await time({
+    'arena, 100 allocations a request': arenaRequest(100, 64),
+    'arena, 1,000 allocations a request': arenaRequest(1000, 64),
+    'gpa free and alloc, 10,000 live blocks': gpaChurn(10_000),
+    'gpa free and alloc, 100,000 live blocks': gpaChurn(100_000)
+  }))
+  printTable(`A scrape with ${SCRAPED_ROUTES} routes`, ['', 'ms'], [
+    ['fastify-arena', (await scrapeMs(fastifyArena)).toFixed(1)],
+    ['fastify-metrics', (await scrapeMs(require('fastify-metrics'))).toFixed(1)]
+  ])
+  // Last, because it makes the optimiser give up its assumptions about the allocators.
+  show('Debug mode', await time({
+    arena: arenaRequest(64, KiB), 'arena, debug': arenaRequest(64, KiB, true), gpa: gpaChurn(1000), 'gpa, debug': gpaChurn(1000, true)
+  }))
+}
+
+main()

@@ -1,0 +1,59 @@
+import { type ChildProcess, fork } from 'node:child_process'
+import { once } from 'node:events'
+import type { AddressInfo } from 'node:net'
+import { GCProfiler } from 'node:v8'
+import type { FastifyInstance } from 'fastify'
+
+export interface Usage {
+  cpuMicroseconds: number
+  /** Pauses of the main thread since the last question. */
+  gcMicroseconds: number
+  rssBytes: number
+  peakRssBytes: number
+}
+
+/** A server in a process of its own, on loopback. */
+export class ServerProcess {
+  private constructor (readonly child: ChildProcess, readonly origin: string) {}
+
+  static async start (script: string, given: string[], env: NodeJS.ProcessEnv = {}): Promise<ServerProcess> {
+    const child = fork(script, given, { env: { ...process.env, ...env } })
+    return new ServerProcess(child, `http://127.0.0.1:${await answerOf<number>(child)}`)
+  }
+
+  ask<T = Usage> (question = 'usage'): Promise<T> {
+    this.child.send(question)
+    return answerOf<T>(this.child)
+  }
+
+  async stop (): Promise<void> {
+    const exited = once(this.child, 'exit')
+    if (this.child.kill()) await exited
+  }
+}
+
+function answerOf<T> (child: ChildProcess): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const onExit = (): void => { reject(new Error('the server ended')) }
+    child.once('exit', onExit).once('message', (answer) => {
+      child.off('exit', onExit)
+      resolve(answer as T)
+    })
+  })
+}
+
+/** The other side: listens, answers questions, and ends with its parent. */
+export async function serve (app: FastifyInstance, answers: Record<string, () => unknown> = {}): Promise<void> {
+  const profiler = new GCProfiler()
+  const usage = (): Usage => {
+    const { user, system } = process.cpuUsage()
+    const gcMicroseconds = profiler.stop().statistics.reduce((sum, { cost }) => sum + cost, 0)
+    profiler.start()
+    return { cpuMicroseconds: user + system, gcMicroseconds, rssBytes: process.memoryUsage.rss(), peakRssBytes: process.resourceUsage().maxRSS * 1024 }
+  }
+  profiler.start()
+  await app.listen({ host: '127.0.0.1', port: 0, backlog: 4096 })
+  process.on('message', async (question: string) => process.send?.(await (answers[question] ?? usage)()))
+  process.once('disconnect', () => process.exit())
+  process.send?.((app.server.address() as AddressInfo).port)
+}

@@ -1,0 +1,13 @@
+// One way to serve one scenario, in a process of its own.
+import Fastify from 'fastify'
+import { serve } from '../lib/server-process.js'
+import { JOBS, JSON_ROUTE, SCALING } from './jobs.js'
+import { type Scenario, WORKLOADS } from './workloads.js'
+
+export const SCENARIOS: Record<string, Scenario> = { ...WORKLOADS, ...JOBS, JSON: JSON_ROUTE, ...SCALING }
+
+if (require.main === module) {
+  const [scenario = '', way = ''] = process.argv.slice(2)
+  const app = Fastify({ bodyLimit: 2 ** 21 })
+  SCENARIOS[scenario]!.ways[way]!(app).then(() => serve(app))
+}
