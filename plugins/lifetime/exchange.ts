@@ -7,6 +7,7 @@ import type { Slab } from '../../src/allocators/slab.js'
 import type { Route } from '../route.js'
 import { Lifetime, type Progress } from './lifetime.js'
 import type { Patience } from './patience.js'
+import { Payloads } from './payloads.js'
 import { type ResponseEnd, endOf, onResponseEnd } from './response-end.js'
 
 export const kExchange = Symbol('fastify-arena.exchange')
@@ -39,8 +40,8 @@ export class Exchange implements Progress {
   answered = false
   /** What `reply.send()` was given. */
   body: 'nothing yet' | 'whole' | 'streamed' = 'nothing yet'
-  /** `handlerTimeout` answered in place of the handler, which has not been heard from since. */
-  timedOut = false
+  /** Fastify has answered, or may, in place of a callback that has not been heard from since. */
+  overtaken = false
   /** Code has awaited the reply. If the response is then cut, that promise never settles. */
   awaitsReply = false
   /** Code has run that cannot be followed at all. */
@@ -49,14 +50,13 @@ export class Exchange implements Progress {
   running = 0
   /** `onResponse` hooks that have not called `done`. */
   callbacksOwed = 0
-  stream: Readable | undefined = undefined
   lifetime: Lifetime | undefined = undefined
   #handlerPromise: Promise<unknown> | undefined = undefined
   #hookPromises: Array<Promise<unknown>> | undefined = undefined
   #handlerFulfilled = false
   #following = false
   #watchingResponse = false
-  #sending: Set<Slab> | undefined = undefined
+  #payloads: Payloads | undefined = undefined
 
   constructor (
     readonly host: ExchangeHost,
@@ -76,13 +76,12 @@ export class Exchange implements Progress {
   }
 
   get mayRun (): boolean {
-    return this.#owesReply || this.timedOut || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
-      (this.stream !== undefined && !this.stream.readableEnded)
+    return this.#owesReply || this.overtaken || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
+      this.#payloads?.isUnfinished === true
   }
 
   get isExpected (): boolean {
-    if (this.timedOut || this.callbacksOwed > 0) return true
-    if (this.stream !== undefined) return this.stream.destroyed && !this.stream.closed
+    if (this.overtaken || this.callbacksOwed > 0 || this.#payloads?.isClosing === true) return true
     const body = this.reply.request.raw
     const stuckInBody = body.readableFlowing !== null && !body.readableEnded
     return !this.answered && this.body === 'nothing yet' && !this.reply.raw.headersSent && !stuckInBody
@@ -102,7 +101,7 @@ export class Exchange implements Progress {
 
   /** `handlerTimeout` is about to answer. An async handler is followed to its end anyway. */
   timeOut (): void {
-    this.timedOut = this.#handlerPromise === undefined || this.awaitsReply
+    this.overtaken = this.#handlerPromise === undefined || this.awaitsReply
   }
 
   follow (): boolean {
@@ -123,10 +122,14 @@ export class Exchange implements Progress {
   /** Keeps `slab` from being revoked or reused until the response has ended. */
   sends (slab: Slab): void {
     this.#watchResponse()
-    if (this.response !== 'pending' || this.#sending?.has(slab) === true) return
-    this.#sending ??= new Set()
-    this.#sending.add(slab)
-    slab.startSending()
+    if (this.response === 'pending') (this.#payloads ??= new Payloads()).pin(slab)
+  }
+
+  /** Notes a payload, if it is a Node stream. */
+  streams (payload: unknown): boolean {
+    const isStream = typeof (payload as Readable | null | undefined)?.pipe === 'function'
+    if (isStream) (this.#payloads ??= new Payloads()).addStream(payload as Readable)
+    return isStream
   }
 
   /** Lets the lifetime look again, after Fastify and the other listeners have had their turn. */
@@ -177,8 +180,7 @@ export class Exchange implements Progress {
     onResponseEnd(request.raw, raw, this.host.patience, (end) => {
       this.response = end
       if (raw.statusCode === 101) this.escaped = true
-      if (this.#sending !== undefined) for (const slab of this.#sending) slab.stopSending(end === 'flushed')
-      this.#sending = undefined
+      this.#payloads?.unpin(end === 'flushed', this.host.patience)
       this.changed()
     })
   }

@@ -4,7 +4,7 @@ import { Scratch } from '../../src/allocators/scratch.js'
 import { Tenant } from '../../src/allocators/tenant.js'
 import { FST_MEM_RELEASED } from '../../src/errors.js'
 import type { Route } from '../route.js'
-import type { Patience, Waiter } from './patience.js'
+import { MAX_WAIT_MS, type Patience, type Waiter } from './patience.js'
 
 /** What is known of a request's progress. Whoever changes one of these calls `advance()`. */
 export interface Progress {
@@ -22,8 +22,6 @@ export interface Progress {
   /** Starts following the request, which costs nothing until its first allocation. False if it is over already. */
   follow (): boolean
 }
-
-const MAX_WAIT_MS = 30_000
 
 /**
  * Decides when a request's memory goes, and where. Nothing else releases it.

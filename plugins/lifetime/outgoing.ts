@@ -28,7 +28,9 @@ export function admitBytes (exchange: Exchange, bytes: ArrayBufferView): MemoryE
 
 /** The last `onSend` hook of a route that has any: an earlier one may have swapped the payload. */
 export function checkFinalPayload (request: FastifyRequest, _reply: unknown, payload: unknown, done: (error?: Error) => void): void {
-  done(ArrayBuffer.isView(payload) ? admitBytes(exchangeOf(request) as Exchange, payload) : undefined)
+  const exchange = exchangeOf(request) as Exchange
+  exchange.streams(payload)
+  done(ArrayBuffer.isView(payload) ? admitBytes(exchange, payload) : undefined)
 }
 
 /** Streams and `reply.raw` go past `reply.send()`, so the response's own methods are guarded too. */

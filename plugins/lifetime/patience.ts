@@ -3,6 +3,7 @@ export interface Waiter {
   keepsWaiting (waitedMs: number): boolean
 }
 
+export const MAX_WAIT_MS = 30_000
 const TICK_MS = 250
 
 /** One timer for all requests that wait for something which no event will tell. */

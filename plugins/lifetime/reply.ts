@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { type Exchange, exchangeOf } from './exchange.js'
 import { admitBytes } from './outgoing.js'
@@ -29,23 +28,25 @@ export function watchReplies (prototype: FastifyReply): void {
 
   prototype.then = function (this: FastifyReply, fulfilled, rejected) {
     const exchange = exchangeOf(this.request)
-    if (exchange !== undefined && !this.sent) exchange.awaitsReply = true
-    exchange?.changed()
-    then.call(this, fulfilled, rejected)
+    if (exchange === undefined || this.sent) return then.call(this, fulfilled, rejected)
+    exchange.awaitsReply = true
+    exchange.changed()
+    then.call(this, () => {
+      // When the client leaves, older versions of Fastify fulfil this at once and send an empty body.
+      if (exchange.body === 'nothing yet' && !this.sent && !this.raw.headersSent) exchange.overtaken = true
+      fulfilled()
+    }, rejected)
   }
 }
 
 /** Returns what to send: the payload, or the error that takes its place. */
 function noteSend (exchange: Exchange, payload: unknown): unknown {
-  if (exchange.timedOut && exchange.answered) {
-    exchange.timedOut = false
+  if (exchange.overtaken && (exchange.answered || (payload !== undefined && !exchange.failed))) {
+    exchange.overtaken = false
     exchange.changed()
   }
-  const body = payload as { pipe?: unknown, getReader?: unknown } | null | undefined
-  const isNodeStream = typeof body?.pipe === 'function'
-  const isWebStream = typeof body?.getReader === 'function' || isFetchResponse(payload)
-  exchange.body = isNodeStream || isWebStream ? 'streamed' : 'whole'
-  if (isNodeStream) exchange.stream = payload as Readable
+  const isWebStream = typeof (payload as { getReader?: unknown } | null | undefined)?.getReader === 'function' || isFetchResponse(payload)
+  exchange.body = exchange.streams(payload) || isWebStream ? 'streamed' : 'whole'
   // For HEAD, Fastify cancels a web stream without waiting for it to stop.
   if (isWebStream && exchange.reply.request.method === 'HEAD') exchange.lostTrack = true
   return ArrayBuffer.isView(payload) ? admitBytes(exchange, payload) ?? payload : payload

@@ -13,7 +13,7 @@ export function watchSteps (context: RouteContext, running: RunningRoute): void 
     // In place, because the route's first request is going through these lists. The first hook of all is the plugin's own.
     for (let at = name === 'onRequest' ? 1 : 0; at < hooks.length; at++) {
       const hook = hooks[at] as Step
-      hooks[at] = watch(name === 'onResponse' ? awaitingDone(hook) : hook, false, running)
+      hooks[at] = watch(name === 'onResponse' ? awaitingDone(hook) : name === 'onSend' ? notingStreams(hook) : hook, false, running)
     }
   }
   context.onSend?.push(checkFinalPayload as Step)
@@ -40,6 +40,14 @@ function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
       exchange.running--
       exchange.changed()
     }
+  }
+}
+
+/** An earlier `onSend` hook may have made a stream of the payload, and this one may drop it. */
+function notingStreams (hook: Step): Step {
+  return (request, reply, payload, done) => {
+    exchangeOf(request)?.streams(payload)
+    return hook(request, reply, payload, done)
   }
 }
 

@@ -52,7 +52,7 @@ t.test('a declared length that is too large gets 413 before anything is allocate
   const [app, port] = await echoApp(t)
   for (const [path, bytes, code] of [['/small', 1001, 'FST_ERR_CTP_BODY_TOO_LARGE'], ['/tight', MiB + 1, 'FST_MEM_REQUEST_LIMIT']]) {
     const socket = await connect(port, declaring(path, bytes))
-    t.match(String(Buffer.concat(await socket.toArray())), new RegExp(`^HTTP/1.1 413.*${code}`, 's'))
+    t.match(String(await until(() => socket.read())), new RegExp(`^HTTP/1.1 413.*${code}`, 's'))
   }
   t.match(app.memory.stats(), { arena: { allocations: 0 }, pool: { misses: 0 } })
 })

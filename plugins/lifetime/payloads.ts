@@ -1,0 +1,43 @@
+import type { Readable } from 'node:stream'
+import type { Slab } from '../../src/allocators/slab.js'
+import { MAX_WAIT_MS, type Patience } from './patience.js'
+
+/** What a response is made of: the slabs that it sends, and the streams that read from them. */
+export class Payloads {
+  readonly #slabs = new Set<Slab>()
+  readonly #streams: Readable[] = []
+
+  /** A stream has not come to its end, and may yet read or write memory. */
+  get isUnfinished (): boolean {
+    return this.#streams.some((stream) => !stream.readableEnded)
+  }
+
+  /** A stream was destroyed, and has still to stop. */
+  get isClosing (): boolean {
+    return this.#streams.some((stream) => stream.destroyed && !stream.closed)
+  }
+
+  addStream (stream: Readable): void {
+    if (!this.#streams.includes(stream)) this.#streams.push(stream)
+  }
+
+  /** Keeps `slab` from being revoked or reused until `unpin`. */
+  pin (slab: Slab): void {
+    if (this.#slabs.has(slab)) return
+    this.#slabs.add(slab)
+    slab.startSending()
+  }
+
+  /** Called when the response has ended. */
+  unpin (flushed: boolean, patience: Patience): void {
+    // For HEAD, Fastify answers at once and leaves a compressor running. Revoking its input would abort the process.
+    const isReading = (): boolean => this.#streams.some((stream) => !stream.readableEnded && !stream.destroyed)
+    const keepsWaiting = (waitedMs: number): boolean => {
+      if (waitedMs < MAX_WAIT_MS && isReading()) return true
+      for (const slab of this.#slabs) slab.stopSending(flushed && !this.isUnfinished)
+      this.#slabs.clear()
+      return false
+    }
+    if (keepsWaiting(0)) patience.add({ keepsWaiting })
+  }
+}

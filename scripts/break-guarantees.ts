@@ -1,0 +1,47 @@
+// Breaks each guarantee in the built code, one way at a time, and checks that a test notices: npm run test:guarantees
+import { spawnSync } from 'node:child_process'
+import { readFileSync, writeFileSync } from 'node:fs'
+
+type Break = [guarantee: number, what: string, file: string, from: string, to: string, test: string]
+
+const [ENDS, BYTES, RETENTION] = ['plugins/lifetime/ends', 'plugins/lifetime/bytes', 'plugins/retention']
+const [LIFETIME, POOL] = ['plugins/lifetime/lifetime', 'src/allocators/slab-pool']
+
+const BREAKS: Break[] = [
+  [1, 'slabs are not zeroed', 'src/allocators/slab', '(0, bytes_js_1.zero)(this.bytes, 0, this.capacity)', '', BYTES],
+  [1, 'only the start of a slab is zeroed', 'src/allocators/slab', 'this.bytes, 0, this.capacity)', 'this.bytes, 0, 200)', BYTES],
+  [1, 'a stale arena keeps its slab', 'src/allocators/region', 'this.#use(undefined, 0);', '', BYTES],
+  [2, 'nothing is revoked', POOL, 'this.#settings.revoke ? slab.revoke() :', '', BYTES],
+  [2, 'a revoked buffer is sent', 'plugins/lifetime/outgoing', '(0, bytes_js_1.isRevoked)(bytes)', 'false', BYTES],
+  [2, 'a block that is being sent is reused', 'plugins/lifetime/outgoing', 'exchange.sends(slab);', '', BYTES],
+  [2, 'a block is revoked under a compressor', 'plugins/lifetime/payloads', 'waitedMs < patience_js_1.MAX_WAIT_MS && isReading()', 'false', 'plugins/ecosystem'],
+  [3, 'the handler is not waited for', LIFETIME, 'progress.isRunning ||', '', ENDS],
+  [3, 'the response is not waited for', LIFETIME, "progress.response === 'pending' ||", '', ENDS],
+  [3, 'holds are not waited for', LIFETIME, '|| this.#arena?.isHeld === true', '', ENDS],
+  [3, 'an abort recycles', LIFETIME, "progress.response === 'flushed' &&", '', ENDS],
+  [3, 'an error recycles', LIFETIME, '&& !progress.failed', '', ENDS],
+  [3, 'a hijack recycles', LIFETIME, '&& !progress.escaped', '', ENDS],
+  [3, 'code that cannot be watched recycles', LIFETIME, '&& !progress.mayRun', '', ENDS],
+  [3, 'onResponse hooks are not waited for', 'plugins/lifetime/steps', 'hook.length < 3', 'true', ENDS],
+  [4, 'allocating after the end works', LIFETIME, "if (this.#state === 'ended')", 'if (false)', ENDS],
+  [5, 'every request is followed', 'plugins/lifetime/index', 'host.requests++;', 'host.requests++; exchange.follow();', ENDS],
+  [6, 'a request has no limit', 'plugins/route', 'config?.limitBytes ?? defaults.limitBytes', 'Infinity', RETENTION],
+  [6, 'the pool keeps everything', POOL, 'this.#settings.maxRetainedBytes - slab.capacity', 'Infinity', RETENTION],
+  [6, 'route labels are not capped', 'src/metrics/route-usage', 'this.#byName.size < MAX_LABELLED_ROUTES', 'true', 'plugins/metrics']
+]
+
+const passes = (test: string): boolean => spawnSync(process.execPath, [`test/${test}.test.js`], { env: { ...process.env, TAP_BAIL: '1' } }).status === 0
+
+for (const test of new Set(BREAKS.map((entry) => entry[5]))) {
+  if (!passes(test)) throw new Error(`test/${test}.test.js fails before anything is broken`)
+}
+for (const [guarantee, what, file, from, to, test] of BREAKS) {
+  const path = `dist/${file}.js`
+  const code = readFileSync(path, 'utf8')
+  if (!code.includes(from)) throw new Error(`${path} no longer has: ${from}`)
+  writeFileSync(path, code.replace(from, to))
+  const unnoticed = passes(test)
+  writeFileSync(path, code)
+  console.log(`${unnoticed ? 'UNNOTICED' : 'noticed  '}  ${guarantee}: ${what}`)
+  if (unnoticed) process.exitCode = 1
+}

@@ -1,0 +1,25 @@
+'use strict'
+
+const { readFileSync } = require('node:fs')
+
+/**
+ * The JavaScript blocks of a Markdown file, each as a program. A `<!-- test: ... -->` comment after a block is code
+ * that checks it, with `assert` and `get(url)` at hand. A block that makes no `app` is given one with the plugin.
+ */
+function snippetsOf (path) {
+  const text = readFileSync(path, 'utf8')
+  return [...text.matchAll(/^```js\n(.*?)^```\n(?:<!-- test:(.*?)-->)?/gms)].map(({ 1: code, 2: check = '', index }) => {
+    const usesApp = /\bapp\b/.test(code)
+    const prelude = [
+      !/\bassert\b.* from /.test(code) && "import assert from 'node:assert/strict'",
+      usesApp && !/\bapp = /.test(code) && "const app = (await import('fastify')).default()",
+      usesApp && !/register\(fastifyArena/.test(code) && "await app.register(import('fastify-arena'))",
+      /\bfastifyArena\b/.test(code) && !/import fastifyArena/.test(code) && "import fastifyArena from 'fastify-arena'",
+      usesApp && 'const get = (url) => app.inject(url)'
+    ]
+    const program = [...prelude.filter(Boolean), code, usesApp ? 'await app.ready()' : '', `;{${check}}`, usesApp ? 'await app.close()' : ''].join('\n')
+    return { line: text.slice(0, index).split('\n').length, code, program }
+  })
+}
+
+module.exports = { snippetsOf }

@@ -1,0 +1,43 @@
+import Fastify from 'fastify'
+import fastifyArena, { type Allocator, Arena, type FastifyArenaOptions, GpaCache, type MemoryReport, type PressureLevel, currentArena } from 'fastify-arena'
+import statusPage from 'fastify-arena/status-page'
+import { checkAllAllocationFailures } from 'fastify-arena/testing'
+import { Registry } from 'prom-client'
+
+/** Compiles only if `Actual` is `Expected`, and not `any`. */
+const expect = <Expected, >() => <Actual extends Expected>(_value: Actual & (0 extends 1 & Actual ? never : unknown)): void => {}
+
+const options: FastifyArenaOptions = { arena: { limitBytes: '8MiB', retain: 'none' }, metrics: { registry: new Registry() }, growth: false }
+const app = Fastify().register(fastifyArena, options).register(statusPage, { authorize: (request) => request.ip === '127.0.0.1' })
+Fastify({ http2: true }).register(fastifyArena)
+
+app.get('/', { config: { memory: { limitBytes: 1024, shed: false } } }, async (request) => {
+  expect<Buffer>()(request.arena.alloc(1))
+  expect<Float64Array>()(request.gpa.allocArray(Float64Array, 1))
+  expect<number>()(request.scratch.scope((scratch) => scratch.alloc(1).length))
+  expect<Promise<string>>()(request.scratch.scope(async () => 'text'))
+  expect<Buffer | undefined>()(new GpaCache(app.gpa, { maxBytes: '1MiB' }).get('key', request.arena))
+  expect<Allocator | undefined>()(currentArena())
+  // @ts-expect-error it may be null
+  request.arena.tryAlloc(1).fill(0)
+  // @ts-expect-error only an arena has defers
+  request.gpa.defer(() => {})
+  // @ts-expect-error the plugin's own means are not public
+  request.arena.release('recycle', 0)
+})
+
+expect<Promise<MemoryReport>>()(app.memory.report())
+app.memory.on('pressure', (event) => { expect<PressureLevel>()(event.level) })
+expect<number>()(checkAllAllocationFailures((allocator) => allocator.alloc(1)).allocations)
+expect<Promise<unknown>>()(checkAllAllocationFailures(async () => {}))
+{
+  using arena = new Arena({ limitBytes: '1MiB' })
+  arena.rewind(arena.mark())
+}
+
+// @ts-expect-error an unknown option
+app.register(fastifyArena, { arenas: {} })
+// @ts-expect-error an unknown route setting
+app.get('/wrong', { config: { memory: { recycel: false } } }, async () => '')
+// @ts-expect-error authorize is required
+app.register(statusPage, {})

@@ -1,0 +1,79 @@
+'use strict'
+
+// Not part of `npm test`, because it installs from the registry. Run it with `npm run test:package`.
+const { execFileSync, spawn } = require('node:child_process')
+const { once } = require('node:events')
+const { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs')
+const { tmpdir } = require('node:os')
+const { join } = require('node:path')
+const { pathToFileURL } = require('node:url')
+const t = require('tap')
+const { call } = require('../helpers/app.js')
+const { snippetsOf } = require('../helpers/snippets.js')
+const { until } = require('../helpers/until.js')
+
+const ROOT = join(__dirname, '../..')
+const { devDependencies } = require('../../package.json')
+const work = mkdtempSync(join(tmpdir(), 'fastify-arena-'))
+t.teardown(() => rmSync(work, { recursive: true }))
+
+const env = { ...process.env, NODE_OPTIONS: '', PORT: '0' }
+function run (cwd, program, ...given) {
+  try {
+    return execFileSync(program, given, { cwd, env, encoding: 'utf8', stdio: 'pipe' })
+  } catch (error) {
+    throw new Error(`${program} ${given.join(' ')} failed:\n${error.stdout}${error.stderr}`)
+  }
+}
+
+const [{ code: example }] = snippetsOf(join(ROOT, 'README.md'))
+const asCommonJs = `(async () => {\n${example.replace(/^import (\w+) from (.+)$/gm, 'const $1 = require($2)')}})()`
+const [{ filename, files }] = JSON.parse(run(ROOT, 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', work))
+const tarball = join(work, filename)
+
+async function checkServer (t, cwd, script) {
+  const child = spawn(process.execPath, [script], { cwd, env })
+  const exited = once(child, 'exit')
+  let output = ''
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => { output += text })
+  try {
+    const [, port] = await until(() => /127\.0\.0\.1:(\d+)/.exec(output))
+    t.equal((await call(port, '/report')).status, 200, script)
+    t.match(String((await call(port, '/metrics')).body), /fastify_memory_allocations_total{allocator="arena"} [1-9]/)
+  } finally {
+    child.kill()
+    await exited
+  }
+}
+
+t.test('the tarball has what users need and no more, and publint and attw accept it', async (t) => {
+  t.same([...new Set(files.map(({ path }) => path.split('/')[0]))].sort(), ['LICENSE', 'README.md', 'dist', 'docs', 'monitoring', 'package.json'])
+  t.match(run(ROOT, 'npx', 'publint', 'run', '--strict', tarball), /All good|Suggestions/)
+  t.match(run(ROOT, 'npx', 'attw', '--no-color', tarball), /No problems found/)
+})
+
+for (const [source, specifier] of [['npm pack', tarball], ['a git URL', `git+${pathToFileURL(ROOT)}#${run(ROOT, 'git', 'rev-parse', 'HEAD').trim()}`]]) {
+  t.test(`installed from ${source}`, async (t) => {
+    const home = join(work, source.replaceAll(' ', '-'))
+    mkdirSync(home)
+    writeFileSync(join(home, 'package.json'), '{ "private": true }')
+    run(home, 'npm', 'install', '--prefer-offline', specifier, 'fastify@5', ...['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`))
+    const installed = join(home, 'node_modules/fastify-arena')
+    t.ok(existsSync(join(installed, 'docs/runbook.md')))
+    t.same(readFileSync(run(home, process.execPath, '-p', "require.resolve('fastify-arena/monitoring/prometheus/alerts.yml')").trim()), readFileSync(join(ROOT, 'monitoring/prometheus/alerts.yml')))
+
+    for (const type of ['commonjs', 'module']) {
+      const project = join(home, type)
+      cpSync(join(__dirname, 'consumers'), project, { recursive: true })
+      writeFileSync(join(project, 'package.json'), JSON.stringify({ type }))
+      writeFileSync(join(project, 'example.js'), type === 'module' ? example : asCommonJs)
+      await checkServer(t, project, 'example.js')
+      t.equal(run(project, process.execPath, 'entries.mjs').trim(), 'ok')
+    }
+
+    const project = join(home, 'module')
+    writeFileSync(join(project, 'typed.ts'), example)
+    t.equal(run(project, 'npx', 'tsc', '--strict', '--module', 'nodenext', '--target', 'es2022', '--lib', 'es2022', '--types', 'node', 'typed.ts', 'types.mts', 'types.cts'), '')
+    await checkServer(t, project, 'typed.js')
+  })
+}
