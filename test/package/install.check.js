@@ -60,7 +60,7 @@ for (const [source, specifier] of [['npm pack', tarball], ['a git URL', `git+${p
     run(home, 'npm', 'install', '--prefer-offline', specifier, 'fastify@5', ...['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`))
     const installed = join(home, 'node_modules/fastify-arena')
     t.ok(existsSync(join(installed, 'docs/runbook.md')))
-    t.same(readFileSync(run(home, process.execPath, '-p', "require.resolve('fastify-arena/monitoring/prometheus/alerts.yml')").trim()), readFileSync(join(ROOT, 'monitoring/prometheus/alerts.yml')))
+    t.same(readFileSync(run(home, process.execPath, '-p', "require.resolve('fastify-arena/monitoring/prometheus/rules.yml')").trim()), readFileSync(join(ROOT, 'monitoring/prometheus/rules.yml')))
 
     for (const type of ['commonjs', 'module']) {
       const project = join(home, type)
