@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { isThenable } from '../../src/callbacks.js'
+import { keepOwnFrame } from '../../src/growth/attribution/own-frame.js'
 import { HOOK_NAMES, type RouteContext, type Step } from '../fastify-internals.js'
 import type { RunningRoute } from '../running-route.js'
 import { type Exchange, exchangeOf } from './exchange.js'
@@ -7,7 +8,7 @@ import { checkFinalPayload } from './outgoing.js'
 
 /** Wraps a route's handler and hooks, so that a request knows which of them are running. */
 export function watchSteps (context: RouteContext, running: RunningRoute): void {
-  context.handler = watch(context.handler, true, running)
+  context.handler = watch(keepOwnFrame(context.handler), true, running)
   for (const name of HOOK_NAMES) {
     const hooks = context[name] ?? []
     // In place, because the route's first request is going through these lists. The first hook of all is the plugin's own.
