@@ -21,14 +21,27 @@ export function isRefusal (error: unknown): error is MemoryError {
   return error instanceof FST_MEM_REQUEST_LIMIT || error instanceof FST_MEM_EXHAUSTED
 }
 
+/** Live bytes and their peak. The peak is noted only before a fall, which keeps that work out of `alloc`. */
+export class LiveBytes {
+  liveBytes = 0
+  #peakBytes = 0
+
+  get peakBytes (): number {
+    return Math.max(this.#peakBytes, this.liveBytes)
+  }
+
+  fall (bytes: number): void {
+    this.#peakBytes = this.peakBytes
+    this.liveBytes -= bytes
+  }
+}
+
 /** The sums over all allocators of one kind in an application: plain numbers, read at a scrape. */
-export class Totals {
+export class Totals extends LiveBytes {
   allocations = 0
-  allocatedBytes = 0
+  releasedBytes = 0
   frees = 0
   largeAllocations = 0
-  liveBytes = 0
-  peakBytes = 0
   reservedBytes = 0
   readonly refusals: Record<RefusalReason, number> = { request_limit: 0, shared_limit: 0, system: 0 }
   /** Set by the failure sweep, which is asked about every allocation. */
@@ -38,7 +51,13 @@ export class Totals {
     readonly name: string,
     readonly largeBytes = Infinity,
     readonly onLarge?: (bytes: number, route: string | undefined) => void
-  ) {}
+  ) {
+    super()
+  }
+
+  get allocatedBytes (): number {
+    return this.liveBytes + this.releasedBytes
+  }
 
   stats (): AllocatorStats {
     const { allocations, frees, liveBytes, peakBytes, reservedBytes, refusals } = this
@@ -47,15 +66,15 @@ export class Totals {
 }
 
 /** One allocator's counts. Every change reaches the totals at once, so a scrape is exact in mid-request. */
-export class Account {
+export class Account extends LiveBytes {
   allocations = 0
   frees = 0
   failures = 0
-  liveBytes = 0
-  peakBytes = 0
   reservedBytes = 0
 
-  constructor (readonly totals: Totals) {}
+  constructor (readonly totals: Totals) {
+    super()
+  }
 
   allocated (bytes: number): void {
     this.allocations++
@@ -64,15 +83,14 @@ export class Account {
   }
 
   grew (bytes: number): void {
-    const totals = this.totals
-    totals.allocatedBytes += bytes
-    if ((totals.liveBytes += bytes) > totals.peakBytes) totals.peakBytes = totals.liveBytes
-    if ((this.liveBytes += bytes) > this.peakBytes) this.peakBytes = this.liveBytes
+    this.liveBytes += bytes
+    this.totals.liveBytes += bytes
   }
 
   shrank (bytes: number): void {
-    this.liveBytes -= bytes
-    this.totals.liveBytes -= bytes
+    this.fall(bytes)
+    this.totals.fall(bytes)
+    this.totals.releasedBytes += bytes
   }
 
   freed (bytes: number): void {

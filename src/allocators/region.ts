@@ -72,8 +72,8 @@ export abstract class Region extends BaseAllocator {
     if (!newest) return
     const bytes = Math.min(buffer.byteLength, this.#liveBytes)
     this.#retreat(buffer.byteOffset - this.#base)
-    this.account.freed(bytes)
-    this.#charge(-bytes)
+    this.account.freed(0)
+    this.#discharge(bytes)
   }
 
   override realloc (buffer: ArrayBufferView, bytes: number): Buffer {
@@ -261,13 +261,13 @@ export abstract class Region extends BaseAllocator {
   }
 
   #charge (bytes: number): void {
-    const tenant = this.tenant
     this.#liveBytes += bytes
-    if ((tenant.liveBytes += bytes) > tenant.peakBytes) tenant.peakBytes = tenant.liveBytes
+    this.tenant.liveBytes += bytes
   }
 
   #discharge (bytes: number): void {
     this.account.shrank(bytes)
-    this.#charge(-bytes)
+    this.#liveBytes -= bytes
+    this.tenant.fall(bytes)
   }
 }

@@ -1,6 +1,6 @@
 import type { Logger } from '../logger.js'
 import { formatBytes } from '../units.js'
-import { Refusal, type Totals } from './account.js'
+import { LiveBytes, Refusal, type Totals } from './account.js'
 import type { Debugger } from './debug/debugger.js'
 import type { SlabSource } from './slab-source.js'
 
@@ -14,13 +14,13 @@ export interface Facilities {
 }
 
 /** Whom an arena and a scratch allocator work for, under one limit: a request, or an allocator on its own. */
-export abstract class Tenant {
-  liveBytes = 0
-  peakBytes = 0
+export abstract class Tenant extends LiveBytes {
   /** Until it has memory, a shared limit treats it as a newcomer. */
   admitted = false
 
-  constructor (readonly facilities: Facilities, readonly limitBytes: number, readonly route: string | undefined) {}
+  constructor (readonly facilities: Facilities, readonly limitBytes: number, readonly route: string | undefined) {
+    super()
+  }
 
   /** Called before it is given memory, a hold or a defer. Throws after its end. */
   abstract enter (): void

@@ -1,15 +1,19 @@
 import type { Data, Writer } from './allocator.js'
 import type { BaseAllocator } from './base.js'
 import { NO_BYTES, assertSize, bytesOf, revokedError } from './bytes.js'
+import { TextBatch } from './text-batch.js'
 
 const FIRST_BYTES = 256
 /** One UTF-16 code unit never takes more UTF-8 bytes than this. */
 const MAX_BYTES_PER_UNIT = 3
+const MAX_BATCH_UNITS = 8192
 
 export class ByteWriter implements Writer {
   readonly #allocator: BaseAllocator
   #block = NO_BYTES
   #length = 0
+  /** Written, and sure to fit in the block, but not yet encoded. */
+  readonly #text = new TextBatch()
   #handedOver = false
 
   constructor (allocator: BaseAllocator) {
@@ -17,6 +21,7 @@ export class ByteWriter implements Writer {
   }
 
   get length (): number {
+    this.#flush()
     return this.#length
   }
 
@@ -28,11 +33,13 @@ export class ByteWriter implements Writer {
 
   reserve (bytes: number): this {
     assertSize(bytes)
+    this.#flush()
     if (this.#length + bytes > this.#block.length) this.#resize(this.#length + bytes)
     return this
   }
 
   toBuffer (): Buffer {
+    this.#flush()
     if (this.#length === 0) {
       this.deinit()
       return this.#allocator.alloc(0)
@@ -43,6 +50,7 @@ export class ByteWriter implements Writer {
   }
 
   deinit (): void {
+    this.#text.clear()
     if (!this.#handedOver && this.#block.length > 0) this.#allocator.free(this.#block)
     this.#block = NO_BYTES
     this.#length = 0
@@ -53,12 +61,25 @@ export class ByteWriter implements Writer {
   }
 
   #writeText (text: string): void {
-    // Measuring the text costs as much as writing it, so it is measured only when it may not fit.
-    if (this.#length + text.length * MAX_BYTES_PER_UNIT > this.#block.length) this.#makeRoom(Buffer.byteLength(text))
-    this.#length += this.#block.write(text, this.#length)
+    if (this.#length + (this.#text.units + text.length) * MAX_BYTES_PER_UNIT > this.#block.length) return this.#writeMeasured(text)
+    if (this.#text.add(text) > MAX_BATCH_UNITS) this.#flush()
+  }
+
+  /** Measuring text costs as much as writing it, so it is done only for text that may not fit. */
+  #writeMeasured (text: string): void {
+    this.#flush()
+    this.#makeRoom(Buffer.byteLength(text))
+    if (text !== '') this.#length += this.#block.write(text, this.#length)
+  }
+
+  #flush (): void {
+    if (this.#text.units === 0) return
+    if (this.#block.length === 0) throw revokedError('write to')
+    this.#length += this.#text.drainInto(this.#block, this.#length)
   }
 
   #writeBytes (source: Uint8Array): void {
+    this.#flush()
     if (this.#length + source.length > this.#block.length) {
       // Growing may revoke the old block, which the source can be a part of.
       if (this.#handedOver && source.buffer === this.#block.buffer) source = Uint8Array.from(source)
