@@ -62,6 +62,16 @@ function gpaChurn (live: number, debug = false): Batch {
   }
 }
 
+/** The same with plain Buffers, to tell the gpa's cost from that of the CPU's cache and the garbage collector. */
+function plainChurn (live: number): Batch {
+  const all = Array.from({ length: live }, () => Buffer.alloc(KiB))
+  let at = 0
+  return () => {
+    for (let step = 0; step < 100; step++) all[at = (at + 7919) % live] = Buffer.alloc(KiB)
+    return 100
+  }
+}
+
 /** Milliseconds for one scrape. Nothing in it waits for I/O, so the event loop is blocked for all of that time. */
 async function scrapeMs (plugin: typeof fastifyArena): Promise<number> {
   const app = Fastify()
@@ -88,10 +98,10 @@ async function main (): Promise<void> {
   }
   show('Ten times as many', await time({
     'arena, 100 allocations a request': arenaRequest(100, 64),
-    'arena, 1,000 allocations a request': arenaRequest(1000, 64),
-    'gpa free and alloc, 10,000 live blocks': gpaChurn(10_000),
-    'gpa free and alloc, 100,000 live blocks': gpaChurn(100_000)
+    'arena, 1,000 allocations a request': arenaRequest(1000, 64)
   }))
+  // One size at a time, so that a small heap is not measured with a large one beside it.
+  for (const live of [1000, 10_000, 100_000]) show(`Replacing one of ${live} live blocks of 1 KiB`, await time({ gpa: gpaChurn(live), 'Buffer.alloc': plainChurn(live) }))
   printTable(`A scrape with ${SCRAPED_ROUTES} routes`, ['', 'ms'], [
     ['fastify-arena', (await scrapeMs(fastifyArena)).toFixed(1)],
     ['fastify-metrics', (await scrapeMs(require('fastify-metrics'))).toFixed(1)]

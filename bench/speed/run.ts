@@ -10,7 +10,7 @@ import { drawChart } from './chart.js'
 import { SCENARIOS } from './server.js'
 import { type Measure, type Sample, printTargets } from './targets.js'
 
-const WARM_UP_SECONDS = 1
+const WARM_UP_SECONDS = 2
 
 async function sample (scenario: string, way: string, seconds: number): Promise<Sample & { answer: string }> {
   const { connections = 32, bodyBytes } = SCENARIOS[scenario]!

@@ -47,6 +47,7 @@ export interface GrowthReport {
   bytesPerSecond: number
   /** Growing, or one check short of it. */
   suspected: boolean
+  /** No window has been judged yet, so `growing: false` says nothing. */
   warmingUp: boolean
   /** The window that gave the verdict. */
   windowMs?: number
@@ -130,7 +131,7 @@ export class GrowthDetector {
   report (): GrowthReport {
     const kinds = { rss: this.#reportOn('rss'), heap: this.#reportOn('heap'), external: this.#reportOn('external'), native: this.#reportOn('native'), gpa: this.#reportOn('gpa') }
     const suspected = KINDS.some((kind) => this.#tracks[kind].suspected)
-    const warmingUp = this.#elapsedMs < this.#warmupMs
+    const warmingUp = this.#elapsedMs < this.#warmupMs + this.#windowMs
     const [kind] = KINDS.filter((kind) => kinds[kind].growing).sort((a, b) => kinds[b].bytesPerSecond - kinds[a].bytesPerSecond)
     if (kind === undefined) return { growing: false, bytesPerSecond: 0, suspected, warmingUp, kinds }
     kinds.rss.growing = kinds.rss.bytesPerSecond > 0

@@ -119,7 +119,7 @@ t.test("the allocators' memory is a gpa leak or none", async (t) => {
 
 t.test('rates and floors show without a verdict, and not during warm-up', async (t) => {
   const reports = run(14, { heap: ramp(6) })
-  t.ok(reports.every(({ minute, warmingUp }) => warmingUp === (minute < 5)))
+  t.ok(reports.every(({ minute, warmingUp }) => warmingUp === (minute < 15)))
   t.ok(reports.every(({ minute, kinds }) => minute > 10 || kinds.heap.bytesPerSecond === 0))
   t.equal(reports[0].kinds.heap.floorBytes, 20 * MB)
   const { growing, kinds } = reports.at(-1)
