@@ -54,6 +54,11 @@ export class Memory extends EventEmitter<{ pressure: [PressureEvent] }> {
   }
 
   /** @internal For the status page. */
+  get isWatching (): boolean {
+    return this.#runtime.verdict !== undefined
+  }
+
+  /** @internal For the status page. */
   history (): HistoryPoint[] {
     return this.#runtime.monitor.history()
   }

@@ -70,7 +70,7 @@ for (const page of PAGES) {
       // Inside the package, where it can import the package by its name.
       const script = join(t.testdir(), 'snippet.mjs')
       writeFileSync(script, program)
-      await t.resolves(promisify(execFile)(process.execPath, [script], { cwd: ROOT, timeout: 60_000, env: { ...process.env, NODE_OPTIONS: '', PORT: '0', METRICS_PORT: '0', NODE_APP_INSTANCE: '0' } }))
+      await t.resolves(promisify(execFile)(process.execPath, [script], { cwd: ROOT, timeout: 60_000, env: { ...process.env, PORT: '0', METRICS_PORT: '0', NODE_APP_INSTANCE: '0' } }))
     })
   }
 }

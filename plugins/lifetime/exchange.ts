@@ -75,6 +75,11 @@ export class Exchange implements Progress {
     return this.running > 0 && !this.#isParked
   }
 
+  get aborted (): boolean {
+    // Closing its socket is how an upgraded connection normally ends.
+    return this.response === 'cut' && !(this.escaped && this.reply.request.headers.upgrade !== undefined)
+  }
+
   get mayRun (): boolean {
     return this.#owesReply || this.overtaken || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
       this.#payloads?.isUnfinished === true
@@ -123,6 +128,11 @@ export class Exchange implements Progress {
   sends (slab: Slab): void {
     this.#watchResponse()
     if (this.response === 'pending') (this.#payloads ??= new Payloads()).pin(slab)
+  }
+
+  /** A write of `slab` has completed. Node also says so, without an error, of one that a reset has cut short. */
+  wrote (slab: Slab): void {
+    if (endOf(this.reply.request.raw, this.reply.raw) === undefined) this.#payloads?.unpin(slab)
   }
 
   /** Notes a payload, if it is a Node stream. */
@@ -180,7 +190,7 @@ export class Exchange implements Progress {
     onResponseEnd(request.raw, raw, this.host.patience, (end) => {
       this.response = end
       if (raw.statusCode === 101) this.escaped = true
-      this.#payloads?.unpin(end === 'flushed', this.host.patience)
+      this.#payloads?.unpinAll(end === 'flushed', this.host.patience)
       this.changed()
     })
   }

@@ -55,7 +55,8 @@ export function trackRequests (app: FastifyInstance, host: LifetimeHost): void {
   })
 
   app.addHook('onError', function noteFailure (request, _reply, error, done) {
-    const exchange = requireExchange(request)
+    const exchange = exchangeOf(request)
+    if (exchange === undefined) return done()
     exchange.failed = true
     if ((error as typeof error | undefined)?.code === 'FST_ERR_HANDLER_TIMEOUT') exchange.timeOut()
     done()

@@ -17,6 +17,7 @@ export interface Progress {
   readonly isExpected: boolean
   /** It threw, timed out or was answered with an error. */
   readonly failed: boolean
+  readonly aborted: boolean
   /** It was hijacked or upgraded, so others may be writing to its socket. */
   readonly escaped: boolean
   /** Starts following the request, which costs nothing until its first allocation. False if it is over already. */
@@ -95,7 +96,7 @@ export class Lifetime extends Tenant implements Waiter {
 
   #runDefers (arena: Arena): void {
     this.#state = 'closing'
-    const pending = arena.runCleanups(this.#progress.failed || this.#progress.response === 'cut')
+    const pending = arena.runCleanups(this.#progress.failed || this.#progress.aborted)
     // A defer may have taken a hold, so everything is checked again.
     const resume = (): void => {
       this.#state = 'open'

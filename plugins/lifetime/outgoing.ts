@@ -46,7 +46,14 @@ const write: RawMethod = function (chunk, encoding, callback) {
   if (ArrayBuffer.isView(chunk) && (chunk = admitChunk(exchange, this, chunk)) === undefined) return false
   // Fastify writes a large HTTP/2 body in pieces, and never comes to the end of one that is cut.
   if (exchange.body === 'whole') exchange.answer()
-  return (exchange.write as RawMethod).call(this, chunk, encoding, callback)
+  const slab = ArrayBuffer.isView(chunk) ? slabOf(chunk) : undefined
+  if (slab === undefined) return (exchange.write as RawMethod).call(this, chunk, encoding, callback)
+  // A stream may never end, so each chunk is let go of as soon as it has left.
+  const written = typeof encoding === 'function' ? encoding : callback
+  return (exchange.write as RawMethod).call(this, chunk, written === encoding ? undefined : encoding, (error?: Error | null) => {
+    if (error == null) exchange.wrote(slab)
+    if (typeof written === 'function') written(error)
+  })
 }
 
 const end: RawMethod = function (chunk, encoding, callback) {

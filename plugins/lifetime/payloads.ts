@@ -4,7 +4,8 @@ import { MAX_WAIT_MS, type Patience } from './patience.js'
 
 /** What a response is made of: the slabs that it sends, and the streams that read from them. */
 export class Payloads {
-  readonly #slabs = new Set<Slab>()
+  /** How often each slab is pinned. */
+  readonly #slabs = new Map<Slab, number>()
   readonly #streams: Readable[] = []
 
   /** A stream has not come to its end, and may yet read or write memory. */
@@ -21,20 +22,26 @@ export class Payloads {
     if (!this.#streams.includes(stream)) this.#streams.push(stream)
   }
 
-  /** Keeps `slab` from being revoked or reused until `unpin`. */
+  /** Keeps `slab` from being revoked or reused until it is unpinned. */
   pin (slab: Slab): void {
-    if (this.#slabs.has(slab)) return
-    this.#slabs.add(slab)
-    slab.startSending()
+    const pins = this.#slabs.get(slab) ?? 0
+    this.#slabs.set(slab, pins + 1)
+    if (pins === 0) slab.startSending()
+  }
+
+  unpin (slab: Slab): void {
+    const pins = this.#slabs.get(slab) ?? 0
+    if (pins > 1) this.#slabs.set(slab, pins - 1)
+    else if (this.#slabs.delete(slab)) slab.stopSending(true)
   }
 
   /** Called when the response has ended. */
-  unpin (flushed: boolean, patience: Patience): void {
+  unpinAll (flushed: boolean, patience: Patience): void {
     // For HEAD, Fastify answers at once and leaves a compressor running. Revoking its input would abort the process.
     const isReading = (): boolean => this.#streams.some((stream) => !stream.readableEnded && !stream.destroyed)
     const keepsWaiting = (waitedMs: number): boolean => {
       if (waitedMs < MAX_WAIT_MS && isReading()) return true
-      for (const slab of this.#slabs) slab.stopSending(flushed && !this.isUnfinished)
+      for (const slab of this.#slabs.keys()) slab.stopSending(flushed && !this.isUnfinished)
       this.#slabs.clear()
       return false
     }

@@ -3,7 +3,7 @@ import { isThenable } from '../../src/callbacks.js'
 import { keepOwnFrame } from '../../src/growth/attribution/own-frame.js'
 import { HOOK_NAMES, type RouteContext, type Step } from '../fastify-internals.js'
 import type { RunningRoute } from '../running-route.js'
-import { type Exchange, exchangeOf } from './exchange.js'
+import { exchangeOf } from './exchange.js'
 import { checkFinalPayload } from './outgoing.js'
 
 /** Wraps a route's handler and hooks, so that a request knows which of them are running. */
@@ -22,7 +22,9 @@ export function watchSteps (context: RouteContext, running: RunningRoute): void 
 
 function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
   return function watched (this: unknown, request, second, third, fourth) {
-    const exchange = exchangeOf(request) as Exchange
+    const exchange = exchangeOf(request)
+    // A route outside the plugin's scope can hand over to a 404 handler inside it.
+    if (exchange === undefined) return step.call(this, request, second, third, fourth)
     const outerRoute = running.onStack
     running.onStack = exchange.route.name
     exchange.running++
@@ -56,7 +58,8 @@ function notingStreams (hook: Step): Step {
 function awaitingDone (hook: Step): Step {
   if (hook.length < 3) return hook
   return (request: FastifyRequest, reply, done) => {
-    const exchange = exchangeOf(request) as Exchange
+    const exchange = exchangeOf(request)
+    if (exchange === undefined) return hook(request, reply, done)
     let owed = true
     const settle = (error?: unknown): void => {
       if (error != null) exchange.failed = true

@@ -1,6 +1,5 @@
 import { isAbsolute, relative, sep } from 'node:path'
 import type { HistoryPoint, MemoryReport, Suspect } from '../../src/growth/monitor.js'
-import { describeGrowth } from '../../src/growth/report.js'
 import { formatBytes } from '../../src/units.js'
 import type { MemoryStats } from '../stats.js'
 import { formatDuration, verdictOf } from './verdict.js'
@@ -10,6 +9,7 @@ export interface Facts {
   report: MemoryReport
   stats: MemoryStats
   history: HistoryPoint[]
+  isWatching: boolean
   host: { name: string, pid: number, nodeVersion: string, uptimeSeconds: number, directory: string }
 }
 
@@ -76,9 +76,7 @@ function historyOf (history: HistoryPoint[], { kinds }: MemoryReport, isWatching
 }
 
 /** All the wording is chosen here, so that the browser has only to show it. */
-export function describe ({ report, stats, history, host }: Facts): View {
-  // Before the first sample, only its summary tells a monitor that is off from one that is on.
-  const isWatching = history.length > 0 || report.summary === describeGrowth(report, []).summary
+export function describe ({ report, stats, history, host, isWatching }: Facts): View {
   return {
     process: `${host.name} · pid ${host.pid} · Node.js ${host.nodeVersion} · up ${formatDuration(host.uptimeSeconds)}`,
     verdict: verdictOf(report, stats, isWatching),

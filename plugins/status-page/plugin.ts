@@ -53,5 +53,5 @@ function addRoutes (app: FastifyInstance, authorize: Authorize): void {
 
 async function readView (memory: Memory): Promise<string> {
   const host = { name: hostname(), pid: process.pid, nodeVersion: process.version, uptimeSeconds: process.uptime(), directory: process.cwd() }
-  return JSON.stringify(describe({ report: await memory.report(), stats: memory.stats(), history: memory.history(), host }))
+  return JSON.stringify(describe({ report: await memory.report(), stats: memory.stats(), history: memory.history(), isWatching: memory.isWatching, host }))
 }

@@ -29,6 +29,7 @@ export interface PressureActions {
 const HYSTERESIS_RATIO = 0.05
 const RECLAIM_EVERY_MS = 5000
 const MIN_COLLECT_GAP_MS = 1000
+const MAX_LASTING_GAP_MS = 80_000
 /** Forced collections take one part in this many of the time, at most. */
 const COLLECT_DUTY = 50
 
@@ -43,6 +44,8 @@ export class PressureGauge {
   #collected = false
   #collectAfterMs = -Infinity
   #reclaimAfterMs = -Infinity
+  /** While a level lasts, collections grow rarer: the process may simply live at that level. */
+  #lasting = { afterMs: -Infinity, gapMs: RECLAIM_EVERY_MS }
 
   constructor (settings: PressureSettings, actions: PressureActions) {
     this.#settings = settings
@@ -56,6 +59,7 @@ export class PressureGauge {
     else if (!this.#confirms(level)) return
     const previous = this.level
     this.level = level
+    if (level !== previous) this.#lasting = { afterMs: -Infinity, gapMs: RECLAIM_EVERY_MS }
     if (level !== 'normal' && (this.#readingsAbove > 0 || this.#actions.nowMs() >= this.#reclaimAfterMs)) this.#reclaim(nearest)
     this.#readingsAbove = 0
     if (level !== previous) this.#actions.onChange({ ...nearest, level, previous })
@@ -81,8 +85,12 @@ export class PressureGauge {
   }
 
   #reclaim ({ usedBytes, limitBytes }: Limit): void {
-    this.#reclaimAfterMs = this.#actions.nowMs() + RECLAIM_EVERY_MS
+    const nowMs = this.#actions.nowMs()
+    this.#reclaimAfterMs = nowMs + RECLAIM_EVERY_MS
     this.#actions.reclaim(Math.max(0, Math.ceil(usedBytes - limitBytes * (this.#settings.highRatio - HYSTERESIS_RATIO))))
+    const { afterMs, gapMs } = this.#lasting
+    if (nowMs < afterMs) return
+    this.#lasting = { afterMs: nowMs + gapMs, gapMs: Math.min(2 * gapMs, MAX_LASTING_GAP_MS) }
     // What the application let go of is still resident, and a process that sheds makes too little garbage to be collected.
     this.#collect()
   }

@@ -8,8 +8,7 @@ const { until } = require('./until.js')
 /** Runs the example as `npm start` does, on a free port, until the test ends. */
 async function startExample (t, args = [], env = {}) {
   const script = join(__dirname, '../../build/examples/start.js')
-  // The test runner's own NODE_OPTIONS would load its hooks into the example.
-  const child = spawn(process.execPath, ['--enable-source-maps', script, ...args], { env: { ...process.env, NODE_OPTIONS: '', PORT: '0', ...env } })
+  const child = spawn(process.execPath, ['--enable-source-maps', script, ...args], { env: { ...process.env, PORT: '0', ...env } })
   const exited = once(child, 'exit')
   let output = ''
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => { output += text })

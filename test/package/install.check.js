@@ -17,7 +17,7 @@ const { devDependencies } = require('../../package.json')
 const work = mkdtempSync(join(tmpdir(), 'fastify-arena-'))
 t.teardown(() => rmSync(work, { recursive: true }))
 
-const env = { ...process.env, NODE_OPTIONS: '', PORT: '0' }
+const env = { ...process.env, PORT: '0' }
 function run (cwd, program, ...given) {
   try {
     return execFileSync(program, given, { cwd, env, encoding: 'utf8', stdio: 'pipe' })

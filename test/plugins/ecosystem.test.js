@@ -32,7 +32,7 @@ for (const order of ['first', 'last']) {
     const ours = [fastifyArena, { body: { contentTypes: ['application/octet-stream'] }, pressure: { shed: true } }]
     for (const plugin of order === 'first' ? [ours, ...neighbours()] : [...neighbours(), ours]) await app.register(...plugin)
 
-    const freed = []
+    const [freed, failures] = [[], []]
     app.get('/arena', async (request, reply) => reply.type('text/plain').send(request.arena.dupe(TEXT)))
     app.get('/gpa', async (request, reply) => {
       const block = request.gpa.dupe(TEXT)
@@ -46,6 +46,7 @@ for (const order of ['first', 'last']) {
     app.post('/form', async (request) => request.arena.collect((await request.file()).file))
     app.get('/download', async (request, reply) => reply.header('x-note', String(request.arena.dupe('note'))).sendFile('ecosystem.test.js'))
     app.get('/socket', { websocket: true, onRequest: async (request) => { request.greeting = request.arena.dupe('hello ') } }, (socket, request) => {
+      request.arena.errdefer(() => failures.push('socket'))
       socket.on('message', (name) => socket.send(request.arena.concat([request.greeting, name])))
     })
     const port = await listen(app)
@@ -85,6 +86,7 @@ for (const order of ['first', 'last']) {
       t.equal(app.memory.stats().arenasActive, 1)
       socket.close()
       t.same((await idle(app)).releases, { recycled: releases.recycled + 2, abandoned: releases.abandoned + 1 })
+      t.same(failures, [], 'and that is no failure')
     })
 
     t.test('swagger, under-pressure and fastify-metrics', async (t) => {

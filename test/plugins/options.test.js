@@ -52,6 +52,16 @@ t.test('registering twice is refused, while two encapsulated scopes each get the
   t.equal((await app.inject('/b/metrics')).statusCode, 200)
 })
 
+t.test("a route outside the plugin's scope can hand over to a 404 handler inside it", async (t) => {
+  const app = bareApp(t)
+  app.register(async (child) => {
+    await child.register(fastifyArena)
+    child.setNotFoundHandler(async () => 'inside')
+  })
+  app.get('/outside', (request, reply) => { reply.callNotFound() })
+  for (const url of ['/missing', '/outside']) t.equal((await app.inject(url)).body, 'inside')
+})
+
 const program = (ending) => `
   const { createHook } = require('node:async_hooks')
   const hooks = require('node:perf_hooks')
@@ -71,7 +81,7 @@ const program = (ending) => `
   app.inject('/').then(async () => { const before = left(); ${ending}; console.log(JSON.stringify([before, left()])) })`
 
 t.test('nothing keeps a process alive, and close leaves no timer or observer', async (t) => {
-  const run = async (...given) => JSON.parse((await promisify(execFile)(process.execPath, ['-e', ...given], { timeout: 60_000, env: { ...process.env, NODE_OPTIONS: '' } })).stdout)
+  const run = async (...given) => JSON.parse((await promisify(execFile)(process.execPath, ['-e', ...given], { timeout: 60_000 })).stdout)
   t.same(await run(program('')), [[true, 2], [true, 2]])
   // Node's own cache of the Date header has a timer that runs for up to a second.
   for (const mode of ['plain', 'debug']) t.same(await run(program('await app.close(); await new Promise((resolve) => setTimeout(resolve, 1100)); await new Promise(setImmediate)'), mode), [[true, 2], [false, 0]])

@@ -6,7 +6,7 @@ const { setTimeout: sleep } = require('node:timers/promises')
 const { markAsUntransferable } = require('node:worker_threads')
 const t = require('tap')
 const { BlockPool, GpaCache } = require('../../..')
-const { buildApp, call, connect, gate, head, idle, isAll, listen } = require('../../helpers/app.js')
+const { buildApp, call, connect, connectHttp2, gate, head, idle, isAll, listen } = require('../../helpers/app.js')
 const { until } = require('../../helpers/until.js')
 
 const LARGE = 8 * 2 ** 20
@@ -120,6 +120,26 @@ for (const [source, declare] of Object.entries(senders)) {
     t.ok(response.subarray(response.indexOf('\r\n\r\n') + 4).equals(Buffer.alloc(LARGE, 'A')))
     await idle(app)
     await until(() => taken.every((block) => block.length === 0))
+  })
+}
+
+for (const http2 of [false, true]) {
+  t.test(`a long stream lets go of each freed chunk once it has left (HTTP/2: ${http2})`, async (t) => {
+    const app = await buildApp(t, {}, { http2 })
+    app.get('/', async ({ gpa }, { raw }) => {
+      for (let mark = 0; mark < 100; mark++) {
+        const block = gpa.alloc(50_000).fill(mark)
+        await new Promise((resolve) => {
+          raw.write(block, resolve)
+          gpa.free(block)
+        })
+        if (block.length > 0) return raw.destroy()
+      }
+      raw.end()
+    })
+    const port = await listen(app)
+    const body = http2 ? Buffer.concat(await connectHttp2(t, port).request({ ':path': '/' }).toArray()) : (await call(port, '/')).body
+    t.ok(body.equals(Buffer.concat(Array.from({ length: 100 }, (_, mark) => Buffer.alloc(50_000, mark)))))
   })
 }
 

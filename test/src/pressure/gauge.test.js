@@ -61,6 +61,12 @@ t.test('lasting pressure reclaims every few seconds, and slow collections are ma
   t.ok(seen.collections >= 3 && seen.collections * 1000 <= seen.nowMs * 0.025, `${seen.collections} collections`)
 })
 
+t.test('a process that lives at a level is collected ever more rarely', async (t) => {
+  const seen = rig()
+  await seen.feed(times(2400, 0.9))
+  t.ok(seen.collections >= 10 && seen.collections <= 13, `${seen.collections} collections in ten minutes`)
+})
+
 function shedShares (level, needs) {
   const shedder = new Shedder()
   const refused = needs.map(() => 0)

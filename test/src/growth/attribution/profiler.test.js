@@ -59,5 +59,6 @@ t.test("Buffer's factories behave the same while weighed, and are put back", asy
 t.test('under the permission model, the missing inspector costs one log line', async (t) => {
   const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission'
   const args = [flag, '--allow-fs-read=*', '--no-warnings', require.resolve('../../../fixtures/attribution/no-inspector.js')]
-  t.equal(execFileSync(process.execPath, args, { encoding: 'utf8', env: {} }), 'ERR_ACCESS_DENIED\n')
+  // Through `env`, because the test runner adds its own loader to any Node that it sees spawned.
+  t.equal(execFileSync('env', ['-i', process.execPath, ...args], { encoding: 'utf8' }), 'ERR_ACCESS_DENIED\n')
 })
