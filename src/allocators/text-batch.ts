@@ -13,7 +13,9 @@ export class TextBatch {
   add (text: string): number {
     if (text.length === 0) return this.units
     this.#text += text
-    return (this.#ends[this.#count++] = this.units += text.length)
+    this.units += text.length
+    this.#ends[this.#count++] = this.units
+    return this.units
   }
 
   /** Writes the bytes that each string would have given by itself, and returns how many. */
