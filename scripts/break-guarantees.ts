@@ -14,7 +14,7 @@ const BREAKS: Break[] = [
   [2, 'nothing is revoked', POOL, 'this.#settings.revoke ? slab.revoke() :', '', BYTES],
   [2, 'a revoked buffer is sent', 'plugins/lifetime/outgoing', '(0, bytes_js_1.isRevoked)(bytes)', 'false', BYTES],
   [2, 'a block that is being sent is reused', 'plugins/lifetime/outgoing', 'exchange.sends(slab);', '', BYTES],
-  [2, 'a block is revoked under a compressor', 'plugins/lifetime/payloads', 'waitedMs < patience_js_1.MAX_WAIT_MS && isReading()', 'false', 'plugins/ecosystem'],
+  [2, 'a block is revoked under a compressor', 'plugins/lifetime/payloads', 'waitedMs < patience_js_1.MAX_WAIT_MS && isReading()', 'false', BYTES],
   [3, 'the handler is not waited for', LIFETIME, 'progress.isRunning ||', '', ENDS],
   [3, 'the response is not waited for', LIFETIME, "progress.response === 'pending' ||", '', ENDS],
   [3, 'holds are not waited for', LIFETIME, '|| this.#arena?.isHeld === true', '', ENDS],

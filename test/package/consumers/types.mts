@@ -5,7 +5,9 @@ import { checkAllAllocationFailures } from 'fastify-arena/testing'
 import { Registry } from 'prom-client'
 
 /** Compiles only if `Actual` is `Expected`, and not `any`. */
-const expect = <Expected >() => <Actual extends Expected>(_value: Actual & (0 extends 1 & Actual ? never : unknown)): void => {}
+function expect<Expected> () {
+  return function <Actual extends Expected> (_value: Actual & (0 extends 1 & Actual ? never : unknown)): void {}
+}
 
 const options: FastifyArenaOptions = { arena: { limitBytes: '8MiB', retain: 'none' }, metrics: { registry: new Registry() }, growth: false }
 const app = Fastify().register(fastifyArena, options).register(statusPage, { authorize: (request) => request.ip === '127.0.0.1' })

@@ -143,6 +143,26 @@ for (const http2 of [false, true]) {
   })
 }
 
+for (const allocator of ['arena', 'gpa']) {
+  t.test(`a stream that HEAD leaves running keeps its ${allocator} memory`, async (t) => {
+    const app = await buildApp(t)
+    const [wake, read] = [gate(), gate()]
+    let block
+    const onSend = async (request, reply, payload) => Readable.from((async function * () {
+      await wake
+      read.open(String(payload))
+      yield 'compressed'
+    })())
+    app.get('/', { onSend }, async (request) => (block = request[allocator].dupe('input')))
+    await call(await listen(app), '/', { method: 'HEAD' })
+    await sleep(20)
+    if (allocator === 'gpa') app.gpa.free(block)
+    wake.open()
+    t.equal(await read, 'input')
+    t.match(await idle(app), { gpa: { liveBytes: 0 } })
+  })
+}
+
 t.test('a gpa block whose response was cut off is not reused', async (t) => {
   const app = await buildApp(t, { gpa: { maxRetainedBytes: '64MiB' } })
   const block = app.gpa.alloc(4 * LARGE)

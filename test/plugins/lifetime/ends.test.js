@@ -307,6 +307,22 @@ t.test('a hold keeps the memory past the end, and after it all use throws', asyn
   t.match(await idle(app), { releases: { recycled: 4, abandoned: 0 } })
 })
 
+t.test('a hold that ends while the response is still leaving ends nothing', async (t) => {
+  const app = await buildApp(t)
+  const [held, events] = [gate(), []]
+  app.get('/', async (request) => {
+    begin(request, events)
+    held.open(request.arena.hold())
+    return request.arena.alloc(32 * 2 ** 20)
+  })
+  const socket = await connect(await listen(app), head('GET /', 'connection: close'))
+  await once(socket, 'readable')
+  ;(await held)()
+  t.same(events, [])
+  socket.resume()
+  t.match(await idle(app), { releases: { recycled: 1, abandoned: 0 } })
+})
+
 t.test('a defer that throws is logged, and the others run', async (t) => {
   const app = await buildApp(t)
   const events = []
