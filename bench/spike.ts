@@ -30,7 +30,7 @@ const WAYS: Record<string, { prepare: (app: FastifyInstance) => Promise<void>, e
     }
   },
   'fastify-arena': { prepare: budgeted },
-  'fastify-arena, MALLOC_MMAP_THRESHOLD_=65536': { prepare: budgeted, env: { MALLOC_MMAP_THRESHOLD_: '65536' } }
+  'fastify-arena, MALLOC_MMAP_THRESHOLD_=16384': { prepare: budgeted, env: { MALLOC_MMAP_THRESHOLD_: '16384' } }
 }
 
 const sha256 = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('hex')
@@ -64,10 +64,10 @@ async function measure (way: string): Promise<{ row: Promise<Array<string | numb
   const warm = await server.ask()
   const { served, refused, broken, wrong } = await offer(server, UPLOADS, WAVES, WORK_MS)
   const row = sleep(REST_MS).then(async () => {
-    const { rssBytes, peakRssBytes } = await server.ask()
+    const { rssBytes, peakRssBytes, heldBytes } = await server.ask()
     await server.stop()
     if (wrong > 0) process.exitCode = 1
-    return [way, served, refused, broken, wrong, ...[warm.rssBytes, peakRssBytes, rssBytes].map((bytes) => Math.round(bytes / MiB)), (rssBytes / warm.rssBytes).toFixed(2)]
+    return [way, served, refused, broken, wrong, ...[warm.rssBytes, peakRssBytes, rssBytes, heldBytes].map((bytes) => Math.round(bytes / MiB)), (rssBytes / warm.rssBytes).toFixed(2)]
   })
   return { row }
 }
@@ -76,7 +76,7 @@ async function main (): Promise<void> {
   const rows = []
   for (const way of Object.keys(WAYS)) rows.push((await measure(way)).row)
   printTable(`${machine()}. ${WAVES} waves of ${UPLOADS} uploads of ${UPLOAD_BYTES / MiB} MiB, with a budget of ${BUDGET_BYTES / MiB} MiB. RSS in MiB.`,
-    ['', 'served', 'refused', 'broken', 'wrong', 'warm RSS', 'peak RSS', 'a minute later', 'later / warm'], await Promise.all(rows))
+    ['', 'served', 'refused', 'broken', 'wrong', 'warm RSS', 'peak RSS', 'a minute later', 'of that, heap and Buffers', 'later / warm'], await Promise.all(rows))
 }
 
 if (process.argv[2] === undefined) main()

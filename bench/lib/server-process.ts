@@ -1,14 +1,16 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { once } from 'node:events'
 import type { AddressInfo } from 'node:net'
-import { GCProfiler } from 'node:v8'
+import { PerformanceObserver } from 'node:perf_hooks'
 import type { FastifyInstance } from 'fastify'
 
 export interface Usage {
   cpuMicroseconds: number
-  /** Pauses of the main thread since the last question. */
+  /** Pauses of the main thread. */
   gcMicroseconds: number
   rssBytes: number
+  /** The heap and all Buffers. The rest of RSS is code, or is malloc's. */
+  heldBytes: number
   peakRssBytes: number
 }
 
@@ -44,14 +46,13 @@ function answerOf<T> (child: ChildProcess): Promise<T> {
 
 /** The other side: listens, answers questions, and ends with its parent. */
 export async function serve (app: FastifyInstance, answers: Record<string, () => unknown> = {}): Promise<void> {
-  const profiler = new GCProfiler()
+  let gcMicroseconds = 0
+  new PerformanceObserver((list) => { for (const { duration } of list.getEntries()) gcMicroseconds += duration * 1000 }).observe({ entryTypes: ['gc'] })
   const usage = (): Usage => {
     const { user, system } = process.cpuUsage()
-    const gcMicroseconds = profiler.stop().statistics.reduce((sum, { cost }) => sum + cost, 0)
-    profiler.start()
-    return { cpuMicroseconds: user + system, gcMicroseconds, rssBytes: process.memoryUsage.rss(), peakRssBytes: process.resourceUsage().maxRSS * 1024 }
+    const { rss, heapTotal, external } = process.memoryUsage()
+    return { cpuMicroseconds: user + system, gcMicroseconds, rssBytes: rss, heldBytes: heapTotal + external, peakRssBytes: process.resourceUsage().maxRSS * 1024 }
   }
-  profiler.start()
   await app.listen({ host: '127.0.0.1', port: 0, backlog: 4096 })
   process.on('message', async (question: string) => process.send?.(await (answers[question] ?? usage)()))
   process.once('disconnect', () => process.exit())

@@ -27,7 +27,7 @@ async function sample (scenario: string, way: string, seconds: number): Promise<
       rate: load.requests / load.seconds,
       p99Ms: load.p99Ms,
       cpuMicroseconds: (after.cpuMicroseconds - before.cpuMicroseconds) / load.requests,
-      gcMicroseconds: after.gcMicroseconds / load.requests,
+      gcMicroseconds: (after.gcMicroseconds - before.gcMicroseconds) / load.requests,
       peakRssMiB: after.peakRssBytes / MiB
     }
   } finally {
