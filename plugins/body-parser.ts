@@ -71,10 +71,16 @@ async function readBody (request: FastifyRequest, payload: Readable & { received
   return body.finish()
 }
 
+/** Fastify would take `image/*` and never match it. */
+function patternOf (type: string | RegExp): string | RegExp {
+  const [, kind] = /^([\w-]+|\*)\/\*$/.exec(String(type)) ?? []
+  return kind === undefined ? type : kind === '*' ? '*' : new RegExp(`^${kind.toLowerCase()}/`)
+}
+
 export function parseBodiesIntoArena (app: FastifyInstance, contentTypes: Array<string | RegExp>): void {
   for (const type of contentTypes) {
     try {
-      app.addContentTypeParser(type, (request, payload, done) => {
+      app.addContentTypeParser(patternOf(type), (request, payload, done) => {
         readBody(request, payload).then((body) => { done(null, body) }, (error: Error & { statusCode?: number }) => {
           // A stream that fails, such as broken gzip, is the client's fault.
           error.statusCode ??= 400

@@ -3,7 +3,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify'
 import { FST_MEM_INVALID_OPTION } from '../src/errors.js'
 
-/** A handler or a hook. All take the request first. */
+/** A handler or a hook. All take the request first, and Fastify has bound their `this`. */
 export type Step = (request: FastifyRequest, second?: unknown, third?: unknown, fourth?: unknown) => unknown
 
 export const HOOK_NAMES = [

@@ -1,9 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Arena } from '../src/allocators/arena.js'
-import type { Exchange } from './lifetime/exchange.js'
+import type { Step } from './fastify-internals.js'
+import { type Exchange, exchangeOf } from './lifetime/exchange.js'
 
 // An AsyncLocalStorage costs nothing until its first `run`.
-const storage = new AsyncLocalStorage<Exchange>()
+const storage = new AsyncLocalStorage<Exchange | undefined>()
 const settled = Promise.resolve()
 let storageUsers = 0
 
@@ -39,6 +40,11 @@ export class RunningRoute {
   enter (exchange: Exchange, next: () => void): void {
     if (this.#usesStorage) storage.run(exchange, next)
     else next()
+  }
+
+  /** A hook's `done` may be called in another request's context, as by a shared pool, so each step enters its own. */
+  inContext (step: Step): Step {
+    return this.#usesStorage ? (...given) => storage.run(exchangeOf(given[0]), step, ...given) : step
   }
 
   close (): void {

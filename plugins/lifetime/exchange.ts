@@ -42,13 +42,13 @@ export class Exchange implements Progress {
   body: 'nothing yet' | 'whole' | 'streamed' = 'nothing yet'
   /** Fastify has answered, or may, in place of a callback that has not been heard from since. */
   overtaken = false
-  /** Code has awaited the reply. If the response is then cut, that promise never settles. */
+  /** Code is awaiting the reply. If the response is then cut, that promise never settles. */
   awaitsReply = false
   /** Code has run that cannot be followed at all. */
   lostTrack = false
   /** Handlers and hooks that are on the stack or have not settled. */
   running = 0
-  /** `onResponse` hooks that have not called `done`. */
+  /** Hooks that have not called `done`. */
   callbacksOwed = 0
   lifetime: Lifetime | undefined = undefined
   #handlerPromise: Promise<unknown> | undefined = undefined
@@ -86,10 +86,11 @@ export class Exchange implements Progress {
   }
 
   get isExpected (): boolean {
-    if (this.overtaken || this.callbacksOwed > 0 || this.#payloads?.isClosing === true) return true
-    const body = this.reply.request.raw
-    const stuckInBody = body.readableFlowing !== null && !body.readableEnded
-    return !this.answered && this.body === 'nothing yet' && !this.reply.raw.headersSent && !stuckInBody
+    if (this.overtaken || this.callbacksOwed > 0 || this.#payloads?.isMoving === true) return true
+    if (this.answered || this.escaped || this.body === 'streamed' || this.reply.raw.headersSent) return false
+    // A parser whose stream was cut never finishes.
+    const { readableFlowing, readableEnded } = this.reply.request.raw
+    return readableFlowing === null || readableEnded
   }
 
   /** A handler or a hook returned `promise`. */
@@ -149,9 +150,9 @@ export class Exchange implements Progress {
   }
 
   get #owesReply (): boolean {
-    if (this.answered || this.escaped) return false
+    if (this.answered) return false
     // When the client has left, Fastify may send nothing for an async handler that has finished.
-    return !this.#handlerFulfilled || this.awaitsReply || this.body !== 'nothing yet' || this.reply.raw.headersSent
+    return !this.#handlerFulfilled || this.escaped || this.awaitsReply || this.body !== 'nothing yet' || this.reply.raw.headersSent
   }
 
   get #isParked (): boolean {

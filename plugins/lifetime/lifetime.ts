@@ -1,6 +1,7 @@
 import type { AllocatorSet } from '../../src/allocators/allocator-set.js'
 import { Arena } from '../../src/allocators/arena.js'
 import { Scratch } from '../../src/allocators/scratch.js'
+import type { Fate } from '../../src/allocators/slab-source.js'
 import { Tenant } from '../../src/allocators/tenant.js'
 import { FST_MEM_RELEASED } from '../../src/errors.js'
 import type { Route } from '../route.js'
@@ -77,21 +78,32 @@ export class Lifetime extends Tenant implements Waiter {
   /** Ends the request if it is over. It may be called at any time, any number of times. */
   advance (): void {
     const progress = this.#progress
-    if (this.#state !== 'open' || progress.response === 'pending' || progress.isRunning || this.#arena?.isHeld === true) return
-    if (progress.mayRun && !this.#gaveUp) return this.#patience.add(this)
+    if (this.#state !== 'open' || progress.response === 'pending') return
+    if (this.#isInUse && progress.response === 'flushed') return
+    if (this.#isInUse || (progress.mayRun && !this.#gaveUp)) return this.#patience.add(this)
     if (this.#arena?.hasCleanups === true) return this.#runDefers(this.#arena)
     const clean = progress.response === 'flushed' && !progress.failed && !progress.escaped && !progress.mayRun
     this.#state = progress.mayRun ? 'idle' : 'ended'
     this.#release(clean && this.#route.recycle)
   }
 
-  /** Only a defer can tell an early end from a late one, so only defers are worth a long wait. */
   keepsWaiting (waitedMs: number): boolean {
     if (this.#state !== 'open') return false
-    if (this.#progress.mayRun && this.#progress.isExpected && this.#arena?.hasCleanups === true && waitedMs < MAX_WAIT_MS) return true
+    // Only a defer can tell an early end from a late one, so of unwatched code only defers are worth a long wait.
+    const worthWaiting = this.#isInUse || (this.#progress.mayRun && this.#progress.isExpected && this.#arena?.hasCleanups === true)
+    if (worthWaiting && waitedMs < MAX_WAIT_MS) return true
+    if (this.#isInUse) {
+      // A handler that waits for a client who has left never settles. It keeps its defers, but not its share of the budget.
+      if (this.#progress.response === 'cut') this.#giveUpSlabs('abandon')
+      return false
+    }
     this.#gaveUp = true
     this.advance()
     return false
+  }
+
+  get #isInUse (): boolean {
+    return this.#progress.isRunning || this.#arena?.isHeld === true
   }
 
   #runDefers (arena: Arena): void {
@@ -107,13 +119,17 @@ export class Lifetime extends Tenant implements Waiter {
   }
 
   #release (recycle: boolean): void {
-    const route = this.#route
+    this.#route.observe(this.peakBytes, this.#arena?.footprintBytes, this.#scratch?.footprintBytes)
     // Native I/O may still be using the slabs of any other end, so they go to the garbage collector, not the pool.
-    const fate = recycle ? 'recycle' : 'abandon'
-    route.observe(this.peakBytes, this.#arena?.footprintBytes, this.#scratch?.footprintBytes)
-    const keptBytes = this.#arena?.release(fate, Math.min(route.retainBytes, route.arenaHint.keepBytes)) ?? 0
-    this.#scratch?.release(fate, Math.min(route.retainBytes - keptBytes, route.scratchHint.keepBytes))
+    this.#giveUpSlabs(recycle ? 'recycle' : 'abandon')
     this.#gaveUp = false
+    this.#patience.remove(this)
     this.#allocators.noteEnd(recycle, this.peakBytes)
+  }
+
+  #giveUpSlabs (fate: Fate): void {
+    const { retainBytes, arenaHint, scratchHint } = this.#route
+    const keptBytes = this.#arena?.release(fate, Math.min(retainBytes, arenaHint.keepBytes)) ?? 0
+    this.#scratch?.release(fate, Math.min(retainBytes - keptBytes, scratchHint.keepBytes))
   }
 }

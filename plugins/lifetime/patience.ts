@@ -13,7 +13,7 @@ export class Patience {
   #closed = false
 
   add (waiter: Waiter): void {
-    if (this.#closed) return queueMicrotask(() => waiter.keepsWaiting(Infinity))
+    if (this.#closed) return queueMicrotask(() => { waiter.keepsWaiting(Infinity) })
     if (!this.#sinceMs.has(waiter)) this.#sinceMs.set(waiter, performance.now())
     this.#timer ??= setInterval(() => { this.#ask(performance.now()) }, TICK_MS).unref()
   }

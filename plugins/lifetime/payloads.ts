@@ -2,6 +2,11 @@ import type { Readable } from 'node:stream'
 import type { Slab } from '../../src/allocators/slab.js'
 import { MAX_WAIT_MS, type Patience } from './patience.js'
 
+/** Streams from readable-stream 3 and Minipass have no `readableEnded`. */
+function hasEnded (stream: Readable & { _readableState?: { endEmitted: boolean }, emittedEnd?: boolean }): boolean {
+  return (stream.readableEnded ?? stream._readableState?.endEmitted ?? stream.emittedEnd) === true
+}
+
 /** What a response is made of: the slabs that it sends, and the streams that read from them. */
 export class Payloads {
   /** How often each slab is pinned. */
@@ -10,12 +15,12 @@ export class Payloads {
 
   /** A stream has not come to its end, and may yet read or write memory. */
   get isUnfinished (): boolean {
-    return this.#streams.some((stream) => !stream.readableEnded)
+    return this.#streams.some((stream) => !hasEnded(stream))
   }
 
-  /** A stream was destroyed, and has still to stop. */
-  get isClosing (): boolean {
-    return this.#streams.some((stream) => stream.destroyed && !stream.closed)
+  /** A stream is being drained, or was destroyed and has still to stop. */
+  get isMoving (): boolean {
+    return this.#streams.some((stream) => stream.destroyed ? stream.closed === false : stream.readableFlowing === true && !hasEnded(stream))
   }
 
   addStream (stream: Readable): void {
@@ -38,7 +43,7 @@ export class Payloads {
   /** Called when the response has ended. */
   unpinAll (flushed: boolean, patience: Patience): void {
     // For HEAD, Fastify answers at once and leaves a compressor running. Revoking its input would abort the process.
-    const isReading = (): boolean => this.#streams.some((stream) => !stream.readableEnded && !stream.destroyed)
+    const isReading = (): boolean => this.#streams.some((stream) => !hasEnded(stream) && !stream.destroyed)
     const keepsWaiting = (waitedMs: number): boolean => {
       if (waitedMs < MAX_WAIT_MS && isReading()) return true
       for (const slab of this.#slabs.keys()) slab.stopSending(flushed && !this.isUnfinished)

@@ -34,6 +34,7 @@ export function watchReplies (prototype: FastifyReply): void {
     then.call(this, () => {
       // When the client leaves, older versions of Fastify fulfil this at once and send an empty body.
       if (exchange.body === 'nothing yet' && !this.sent && !this.raw.headersSent) exchange.overtaken = true
+      exchange.awaitsReply = false
       fulfilled()
     }, rejected)
   }

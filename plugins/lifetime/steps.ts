@@ -1,35 +1,42 @@
-import type { FastifyRequest } from 'fastify'
 import { isThenable } from '../../src/callbacks.js'
 import { keepOwnFrame } from '../../src/growth/attribution/own-frame.js'
 import { HOOK_NAMES, type RouteContext, type Step } from '../fastify-internals.js'
 import type { RunningRoute } from '../running-route.js'
-import { exchangeOf } from './exchange.js'
+import { type Exchange, exchangeOf } from './exchange.js'
 import { checkFinalPayload } from './outgoing.js'
+
+type Done = (error?: unknown, payload?: unknown) => void
+
+/**
+ * Which argument is `done`, for the hooks that can be at work after the answer has left.
+ * Earlier hooks need no count: they owe the reply.
+ */
+const DONE_AT: Partial<Record<string, number>> = { preSerialization: 3, onSend: 3, onResponse: 2 }
 
 /** Wraps a route's handler and hooks, so that a request knows which of them are running. */
 export function watchSteps (context: RouteContext, running: RunningRoute): void {
-  context.handler = watch(keepOwnFrame(context.handler), true, running)
+  context.handler = watch(running.inContext(keepOwnFrame(context.handler)), true, running)
   for (const name of HOOK_NAMES) {
     const hooks = context[name] ?? []
     // In place, because the route's first request is going through these lists. The first hook of all is the plugin's own.
     for (let at = name === 'onRequest' ? 1 : 0; at < hooks.length; at++) {
-      const hook = hooks[at] as Step
-      hooks[at] = watch(name === 'onResponse' ? awaitingDone(hook) : name === 'onSend' ? notingStreams(hook) : hook, false, running)
+      const hook = awaitingDone(hooks[at] as Step, DONE_AT[name])
+      hooks[at] = watch(running.inContext(name === 'onSend' ? notingStreams(hook) : hook), false, running)
     }
   }
   context.onSend?.push(checkFinalPayload as Step)
 }
 
 function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
-  return function watched (this: unknown, request, second, third, fourth) {
+  return (request, second, third, fourth) => {
     const exchange = exchangeOf(request)
     // A route outside the plugin's scope can hand over to a 404 handler inside it.
-    if (exchange === undefined) return step.call(this, request, second, third, fourth)
+    if (exchange === undefined) return step(request, second, third, fourth)
     const outerRoute = running.onStack
     running.onStack = exchange.route.name
     exchange.running++
     try {
-      const result = isHandler ? step.call(this, request, second) : step.call(this, request, second, third, fourth)
+      const result = isHandler ? step(request, second) : step(request, second, third, fourth)
       if (!isThenable(result) || result === (exchange.reply as unknown)) return result
       // A foreign thenable, such as a query builder, may do its work again each time it is subscribed to.
       const promise = Promise.resolve(result)
@@ -54,28 +61,36 @@ function notingStreams (hook: Step): Step {
   }
 }
 
-/** Earlier hooks are covered by the reply that they owe. Nothing comes after an `onResponse` hook but its `done`. */
-function awaitingDone (hook: Step): Step {
-  if (hook.length < 3) return hook
-  return (request: FastifyRequest, reply, done) => {
-    const exchange = exchangeOf(request)
-    if (exchange === undefined) return hook(request, reply, done)
-    let owed = true
-    const settle = (error?: unknown): void => {
-      if (error != null) exchange.failed = true
-      if (owed) exchange.callbacksOwed--
-      owed = false
-      exchange.changed()
+function awaitingDone (hook: Step, doneAt: number | undefined): Step {
+  if (doneAt === undefined || hook.length <= doneAt) return hook
+  return (...given) => {
+    const exchange = exchangeOf(given[0])
+    if (exchange === undefined) return hook(...given)
+    const settle = oweCallback(exchange)
+    const done = given[doneAt] as Done
+    given[doneAt] = (error?: unknown, payload?: unknown) => {
+      settle(error)
+      done(error, payload)
     }
-    exchange.callbacksOwed++
     try {
-      return hook(request, reply, (error?: unknown) => {
-        settle(error)
-        ;(done as (error?: unknown) => void)(error)
-      })
+      const result = hook(...given)
+      if (isThenable(result)) settle()
+      return result
     } catch (error) {
       settle(error)
       throw error
     }
+  }
+}
+
+/** Returns the function that settles the debt. It may be called again. */
+function oweCallback (exchange: Exchange): Done {
+  let owed = true
+  exchange.callbacksOwed++
+  return (error) => {
+    if (error != null) exchange.failed = true
+    if (owed) exchange.callbacksOwed--
+    owed = false
+    exchange.changed()
   }
 }

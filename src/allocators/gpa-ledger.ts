@@ -1,3 +1,4 @@
+import { KiB } from '../units.js'
 import type { Slab } from './slab.js'
 import { captureStack } from './stack.js'
 
@@ -19,9 +20,17 @@ export interface Entry {
   bytes: number
   route: string | undefined
   stack: string | undefined
+  /** The ledger's `epoch` when the block was allocated. */
+  epoch: number
 }
 
-export const STACK_SAMPLING = 128
+const STACK_SAMPLING = 128
+const EAGER_SAMPLING_BYTES = 512 * KiB
+
+/** How many bytes one sampled block stands for. */
+export function sampleWeight (bytes: number): number {
+  return Math.min(bytes * STACK_SAMPLING, Math.max(bytes, EAGER_SAMPLING_BYTES))
+}
 
 /** Knows who allocated each live gpa block, and notices one that is garbage-collected without `free`. */
 export class GpaLedger {
@@ -29,6 +38,10 @@ export class GpaLedger {
   readonly routeBytes = new Map<string | undefined, number>()
   /** The live blocks that have a stack. */
   readonly sampled = new Set<Entry>()
+  /** Set while growth is suspected: large blocks are too few to be met by a count alone. */
+  eager = false
+  /** Moved on by whoever needs to tell newer blocks from older ones. */
+  epoch = 0
   readonly #entries = new Set<Entry>()
   readonly #collected: FinalizationRegistry<Entry>
   #untilSample = 1
@@ -49,7 +62,8 @@ export class GpaLedger {
   open (slab: Slab, bytes: number, route: string | undefined, stack: string | undefined): void {
     const entry = this.entryOf(slab) ?? this.#enrol(slab)
     entry.route = route
-    entry.stack = stack ?? this.#sample()
+    entry.epoch = this.epoch
+    entry.stack = stack ?? this.#sample(bytes)
     if (entry.stack !== undefined) this.sampled.add(entry)
     this.resize(entry, bytes)
   }
@@ -70,14 +84,15 @@ export class GpaLedger {
 
   /** The costly part, done once for a slab and not for each block. */
   #enrol (slab: Slab): Entry {
-    const entry: Entry = { ledger: this, slab: new WeakRef(slab), capacity: slab.capacity, bytes: 0, route: undefined, stack: undefined }
+    const entry: Entry = { ledger: this, slab: new WeakRef(slab), capacity: slab.capacity, bytes: 0, route: undefined, stack: undefined, epoch: 0 }
     slab.tag = entry
     this.#entries.add(entry)
     this.#collected.register(slab, entry)
     return entry
   }
 
-  #sample (): string | undefined {
+  #sample (bytes: number): string | undefined {
+    if (this.eager && Math.random() * EAGER_SAMPLING_BYTES < bytes) return captureStack()
     if (--this.#untilSample > 0) return undefined
     // A fixed step would never meet a call site that allocates in rhythm with it.
     this.#untilSample = 1 + Math.floor(Math.random() * (2 * STACK_SAMPLING - 1))

@@ -80,14 +80,14 @@ export abstract class Region extends BaseAllocator {
     return this.#realloc(buffer, bytes, false)
   }
 
-  /** @internal The old block of a writer stops counting if it is outgrown by a quarter, which bounds the dead space. */
+  /** @internal The old block of a writer stops counting, unless a rewind would count it again. */
   override regrow (block: Buffer, bytes: number): Buffer {
-    return this.#realloc(block, bytes, bytes >= block.length * 1.25 && this.#floor === START)
+    return this.#realloc(block, bytes, this.#floor === START)
   }
 
   /** @internal */
   override roomBytes (block: Buffer): number {
-    return this.tenant.limitBytes - this.tenant.liveBytes + (this.#isNewest(block) ? block.length : 0)
+    return this.tenant.limitBytes - this.tenant.liveBytes + (this.#floor === START || this.#isNewest(block) ? block.length : 0)
   }
 
   /** @internal The size of one slab that would have held it all. */
@@ -168,7 +168,9 @@ export abstract class Region extends BaseAllocator {
   #addSlab (neededBytes: number, growing: boolean, askedBytes: number): void {
     // Each slab is as large as all before it, so their number stays small. A block that grew once will grow again.
     const usedBytes = this.#filledBytes + this.#offset
-    const chunk = this.stock.take(neededBytes, growing ? usedBytes * 2 : usedBytes, askedBytes)
+    // Leaving a slab that is mostly empty means that large blocks are being given back: the next must fit beside the rest.
+    const roomyBytes = this.#offset < this.#bytes.length / 2 && neededBytes <= this.#bytes.length ? 2 * neededBytes : 0
+    const chunk = this.stock.take(neededBytes, Math.max(growing ? usedBytes * 2 : usedBytes, roomyBytes), askedBytes)
     if (this.#chunk !== undefined) {
       this.#filled ??= []
       this.#filled.push({ chunk: this.#chunk, usedBytes: this.#offset })

@@ -1,7 +1,7 @@
 import { formatBytes } from '../units.js'
 import { Refusal, SYSTEM_REFUSAL } from './account.js'
 import { destroy } from './detach.js'
-import { SIZE_CLASSES, bytesOfClass, sizeClassOf } from './size-class.js'
+import { SIZE_CLASSES, bytesOfClass, roundDownToClass, sizeClassOf } from './size-class.js'
 import type { Fate, SlabSource } from './slab-source.js'
 import { Slab } from './slab.js'
 
@@ -22,6 +22,7 @@ const MAX_IDLE_SLABS = 16_384
 const SWEEPS_PER_IDLE = 4
 /** The share of the limit that is kept for requests that have begun, so that they can finish. */
 const IN_FLIGHT_SHARE = 1 / 8
+const WISH_SHARE = 1 / 8
 
 /** Keeps released slabs by size class, the most recently used on top, because that one is still in the CPU's cache. */
 export class SlabPool implements SlabSource<Slab> {
@@ -81,10 +82,12 @@ export class SlabPool implements SlabSource<Slab> {
     if (neededBytes > (newcomer && this.activeBytes > 0 ? roomBytes : freeBytes)) {
       return new Refusal('shared_limit', `all requests together may hold ${formatBytes(limitBytes)}. Try again later, or raise pool.limitBytes.`, limitBytes)
     }
-    const bytes = wishedBytes <= roomBytes ? wishedBytes : neededBytes
+    // A wish is a guess, so it gets a small part of the room at most, and many guesses leave some for real needs.
+    const generousBytes = Math.min(roomBytes, Math.max(neededBytes * 1.25, roomBytes * WISH_SHARE))
+    const bytes = Math.max(neededBytes, Math.min(wishedBytes, roundDownToClass(Math.floor(generousBytes))))
     const sizeClass = sizeClassOf(bytes)
     const fitsClass = sizeClass >= 0 && bytesOfClass(sizeClass) <= roomBytes
-    const slab = (fitsClass ? this.#reuse(sizeClass, roomBytes) : undefined) ?? this.#make(fitsClass ? bytesOfClass(sizeClass) : bytes)
+    const slab = (fitsClass ? this.#reuse(sizeClass, Math.max(generousBytes, bytesOfClass(sizeClass))) : undefined) ?? this.#make(fitsClass ? bytesOfClass(sizeClass) : bytes)
     if (slab === undefined) return SYSTEM_REFUSAL
     this.activeBytes += slab.capacity
     return slab

@@ -1,4 +1,4 @@
-import { KiB } from '../units.js'
+import { KiB, MiB } from '../units.js'
 import { type Account, Refusal } from './account.js'
 import { zero } from './bytes.js'
 import type { Chunk, Fate } from './slab-source.js'
@@ -6,6 +6,8 @@ import { Slab } from './slab.js'
 import type { Tenant } from './tenant.js'
 
 export const SMALLEST_SLAB_BYTES = 4 * KiB
+/** A limit counts live bytes. This bounds the padding and the outgrown blocks between them. */
+const MAX_RESERVED_FACTOR = 6
 
 /** All the slabs that one arena, or one scratch allocator with its scopes, holds. */
 export class Stock {
@@ -28,6 +30,7 @@ export class Stock {
     const tenant = this.#tenant
     const spare = this.#takeSpare(neededBytes)
     if (spare !== undefined) return spare
+    if (this.#account.reservedBytes + neededBytes > MAX_RESERVED_FACTOR * tenant.limitBytes + MiB) throw this.#account.refuse(askedBytes, tenant.overLimit(), tenant.route)
     const floorBytes = this.#held.length === 0 && this.firstBytes > 0 ? this.firstBytes : SMALLEST_SLAB_BYTES
     const bytes = Math.max(neededBytes, Math.min(Math.max(wishedBytes, floorBytes), Math.max(tenant.limitBytes, SMALLEST_SLAB_BYTES)))
     const chunk = this.#account.passOn(() => tenant.facilities.source.take(neededBytes, bytes, !tenant.admitted))

@@ -1,4 +1,4 @@
-import type { GpaLedger } from '../allocators/gpa-ledger.js'
+import { type GpaLedger, sampleWeight } from '../allocators/gpa-ledger.js'
 import { type Culprit, findCulprit } from './attribution/culprit.js'
 import type { CallFrame } from './attribution/profiler.js'
 import { SourceMaps } from './attribution/source-maps.js'
@@ -21,6 +21,7 @@ export class GpaSuspects {
   list: Suspect[] = []
   readonly #ledger: GpaLedger
   #calmBytes = new Map<string | undefined, number>()
+  #calmEpoch = 0
   #culprits = new Map<string, Culprit>()
 
   constructor (ledger: GpaLedger) {
@@ -30,11 +31,14 @@ export class GpaSuspects {
   /** What is live while nothing grows, such as a full cache, is not blamed for later growth. */
   noteCalm (): void {
     this.#calmBytes = new Map(this.#ledger.routeBytes)
+    this.#calmEpoch = ++this.#ledger.epoch
+    this.#ledger.eager = false
     this.list = []
   }
 
   async refresh (): Promise<void> {
-    const samples = [...this.#ledger.sampled].map(({ route, bytes, stack = '' }) => ({ route, bytes, stack }))
+    this.#ledger.eager = true
+    const samples = [...this.#ledger.sampled].filter(({ epoch }) => epoch >= this.#calmEpoch).map(({ route, bytes, stack = '' }) => ({ route, bytes: sampleWeight(bytes), stack }))
     await this.#resolve(new Set(samples.map(({ stack }) => stack)))
     this.list = [...this.#ledger.routeBytes].flatMap(([route, liveBytes]) => {
       const grownBytes = liveBytes - (this.#calmBytes.get(route) ?? 0)
@@ -53,7 +57,7 @@ export class GpaSuspects {
       suspect.bytes += Math.round(grownBytes * bytes / sampledBytes)
       suspects.set(key, suspect)
     }
-    return suspects.size === 0 ? [{ ...UNKNOWN, ...where, bytes: grownBytes }] : [...suspects.values()]
+    return suspects.size === 0 && route !== undefined ? [{ ...UNKNOWN, ...where, bytes: grownBytes }] : [...suspects.values()]
   }
 
   async #resolve (stacks: Set<string>): Promise<void> {

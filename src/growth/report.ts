@@ -37,7 +37,7 @@ const KINDS: Record<GrowthKind, { subject: string, advice: string }> = {
 function summarize ({ kind, growing, bytesPerSecond, suspected, warmingUp }: GrowthReport, first: Suspect | undefined): string {
   if (growing && kind !== undefined) {
     const route = first?.route === undefined ? '' : ` on ${first.route}`
-    const blame = first === undefined ? '' : `; the main suspect is ${first.function} (${first.file}:${first.line})${route}`
+    const blame = first === undefined || first.file === '' ? route : `; the main suspect is ${first.function} (${first.file}:${first.line})${route}`
     const rate = bytesPerSecond * 60 >= 1e6 ? `${formatBytes(bytesPerSecond * 60)} a minute` : `${formatBytes(bytesPerSecond * 3600)} an hour`
     return `${KINDS[kind].subject} is growing by ${rate}${blame}.`
   }

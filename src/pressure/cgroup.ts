@@ -5,6 +5,7 @@ export type ReadFile = (path: string) => string | undefined
 
 export interface CgroupReading {
   version: 1 | 2
+  /** `Infinity` if the files say that there is none. Then the usage is not read. */
   limitBytes: number
   /** The working set: all that is charged, less the file cache that the kernel drops first. */
   usedBytes: number
@@ -31,17 +32,20 @@ export function openCgroup (read: ReadFile): () => CgroupReading | undefined {
   const files = FILES[version]
   return () => {
     let lowest: { folder: string, limitBytes: number } | undefined
+    let readable = false
     for (const folder of folders) {
-      const limitBytes = asLimit(read(`${folder}/${files.limit}`))
+      const text = read(`${folder}/${files.limit}`)
+      const limitBytes = asLimit(text)
+      readable ||= text !== undefined
       // Of equal limits the outer one fills first.
       if (limitBytes !== undefined && limitBytes <= (lowest?.limitBytes ?? Infinity)) lowest = { folder, limitBytes }
     }
     const folder = lowest?.folder ?? folders[0]
-    if (lowest === undefined && version === 2) return undefined
-    const stat = read(`${folder}/memory.stat`)
+    if (!readable) return undefined
+    const stat = lowest === undefined && version === 2 ? undefined : read(`${folder}/memory.stat`)
     // v1 also tells of a limit above the part of the tree that a container can see.
     const limitBytes = Math.min(lowest?.limitBytes ?? Infinity, asLimit(field(stat, 'hierarchical_memory_limit')) ?? Infinity)
-    const chargedBytes = limitBytes === Infinity ? NaN : Number.parseInt(read(`${folder}/${files.usage}`) ?? '')
+    const chargedBytes = limitBytes === Infinity ? 0 : Number.parseInt(read(`${folder}/${files.usage}`) ?? '')
     if (Number.isNaN(chargedBytes)) return undefined
     return { version, limitBytes, usedBytes: Math.max(0, chargedBytes - (field(stat, files.inactive) ?? 0)) }
   }

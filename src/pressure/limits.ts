@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { totalmem } from 'node:os'
 import { getHeapStatistics } from 'node:v8'
 import { resourceLimits } from 'node:worker_threads'
 import { MiB } from '../units.js'
@@ -21,7 +22,7 @@ export interface ProcessReading {
 
 export interface LimitFacts {
   cgroup: CgroupReading | undefined
-  /** `process.constrainedMemory()`, for where the cgroup's files cannot be read. */
+  /** `process.constrainedMemory()`, for where the cgroup's files cannot be read. It may be a soft limit. */
   constrainedBytes: number | undefined
   heapLimitBytes: number
   configuredBytes: number | undefined
@@ -30,7 +31,7 @@ export interface LimitFacts {
 /** Every limit that the process has, and how much of it is used. */
 export function limitsOf ({ rss, heapUsed, heapAfterMajorGc }: ProcessReading, facts: LimitFacts): Limit[] {
   const limit = (source: LimitSource, limitBytes: number | undefined, usedBytes: number): Limit[] =>
-    limitBytes === undefined ? [] : [{ source, limitBytes, usedBytes, ratio: usedBytes / limitBytes }]
+    limitBytes === undefined || limitBytes === Infinity ? [] : [{ source, limitBytes, usedBytes, ratio: usedBytes / limitBytes }]
   return [
     ...limit('container', facts.cgroup?.limitBytes ?? asLimit(facts.constrainedBytes), facts.cgroup?.usedBytes ?? rss),
     // V8 collects before it gives up, so only what survived the last full collection counts.
@@ -45,7 +46,9 @@ export function limitsOf ({ rss, heapUsed, heapAfterMajorGc }: ProcessReading, f
  */
 export function heapLimitBytes (flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`): number {
   const flagMiB = [...flags.matchAll(/--max[-_]old[-_]space[-_]size[= ](\d+)/g)].at(-1)?.[1]
-  const oldMiB = Number(flagMiB ?? resourceLimits.maxOldGenerationSizeMb ?? 0)
+  const percent = [...flags.matchAll(/--max[-_]old[-_]space[-_]size[-_]percentage[= ]([\d.]+)/g)].at(-1)?.[1]
+  const shareMiB = Math.floor(Math.min(totalmem(), asLimit(process.constrainedMemory()) ?? Infinity) / MiB * Number(percent) / 100)
+  const oldMiB = percent === undefined ? Number(flagMiB ?? resourceLimits.maxOldGenerationSizeMb ?? 0) : shareMiB
   return Math.min(getHeapStatistics().heap_size_limit, oldMiB > 0 ? oldMiB * MiB : Infinity)
 }
 

@@ -20,7 +20,7 @@ async function gunzip (request, reply, payload) {
 }
 
 async function echoApp (t, options, server) {
-  const app = await buildApp(t, { body: { contentTypes: ['application/octet-stream', /^image\//] }, ...options }, { bodyLimit: 60 * MiB, ...server })
+  const app = await buildApp(t, { body: { contentTypes: ['application/octet-stream', 'image/*', /^video\//] }, ...options }, { bodyLimit: 60 * MiB, ...server })
   const echo = async (request, reply) => reply.header('live', request.arena.stats().liveBytes).send(request.body)
   app.post('/', echo)
   app.post('/small', { bodyLimit: 1000 }, echo)
@@ -38,7 +38,7 @@ t.test('a body lands in the arena whole, with or without a Content-Length', asyn
       t.same([response.status, response.body.equals(body), Number(response.headers.live)], [200, true, bytes], `${bytes} bytes`)
     }
   }
-  t.equal(String((await call(port, '/', { headers: { 'content-type': 'image/png' }, body: 'png' })).body), 'png')
+  for (const type of ['image/png', 'video/mp4']) t.equal(String((await call(port, '/', { headers: { 'content-type': type }, body: type })).body), type)
   t.same((await call(port, '/', { headers: { 'content-type': 'application/json' }, body: '{"a":1}' })).json(), { a: 1 }, 'other types keep their parsers')
   t.match(await idle(app), { releases: { abandoned: 0 }, arena: { failures: 0 } })
 })

@@ -45,6 +45,14 @@ t.test("currentArena gives each request's own arena, and nothing without the opt
   }
 })
 
+t.test("currentArena is the request's own after a hook that was resumed in another request's context", async (t) => {
+  const app = await buildApp(t, { context: true })
+  const waiting = []
+  const batch = (request, reply, done) => { if (waiting.push(done) === 2) for (const resume of waiting) resume() }
+  app.get('/', { preHandler: batch }, async (request) => await turn() ?? currentArena() === request.arena)
+  t.same((await Promise.all([app.inject('/'), app.inject('/')])).map((response) => response.json()), [true, true])
+})
+
 /** A read from a pipe lands in `block` when `land()` is called, however late that is. */
 function startLateRead (t, block) {
   const pipe = `${t.testdir()}/pipe`

@@ -129,3 +129,14 @@ t.test('the budget refuses the surplus with 503, and requests in flight finish w
   t.equal((await call(port, '/', { headers, body: Buffer.alloc(6 * MiB) })).status, 200, 'one request may take most of the budget')
   t.equal((await call(port, '/', { headers, body: [Buffer.alloc(2.5 * MiB)] })).status, 200, 'and a body without a length nearly a third')
 })
+
+t.test('what a route has learned does not make the budget refuse small requests', async (t) => {
+  const app = await buildApp(t, { pool: { limitBytes: '16MiB' } })
+  const wake = gate()
+  app.get('/large-or-small/:bytes', async ({ arena, params: { bytes } }) => arena.alloc(Number(bytes)).length > 100 || await wake)
+  for (let round = 0; round < 2; round++) await app.inject(`/large-or-small/${2 * MiB}`).then(() => idle(app))
+  const responses = Promise.all(Array.from({ length: 50 }, () => app.inject('/large-or-small/100')))
+  await until(() => app.memory.stats().requests === 52)
+  wake.open('ok')
+  t.same(new Set((await responses).map(({ statusCode }) => statusCode)), new Set([200]))
+})

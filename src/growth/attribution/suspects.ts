@@ -60,12 +60,12 @@ function weighObjects (candidates: Candidate[]): Weighed[] {
 
 /**
  * Buffers from `Buffer`'s factories are known by their length. Typed arrays and Buffers made in native code show only
- * as wrappers, so if most of the growth is left unexplained it is shared out by the count of those.
+ * as wrappers, so if nearly all the growth is left unexplained it is shared out by the count of those.
  */
 function weighBuffers (candidates: Candidate[], grownBytes: number): Weighed[] {
   const all = candidates.reduce(addSurvivors, noSurvivors())
   const unexplainedBytes = grownBytes - keptBytes(all, all.bufferBytes)
-  const bytesPerWrapper = unexplainedBytes > grownBytes / 2 ? unexplainedBytes / Math.max(1, all.wrapperSamples) : 0
+  const bytesPerWrapper = unexplainedBytes > grownBytes * 7 / 8 ? unexplainedBytes / Math.max(1, all.wrapperSamples) : 0
   return candidates.map((candidate) => ({ candidate, bytes: keptBytes(candidate, candidate.bufferBytes) || candidate.wrapperSamples * bytesPerWrapper }))
 }
 

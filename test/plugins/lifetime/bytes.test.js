@@ -153,9 +153,12 @@ for (const allocator of ['arena', 'gpa']) {
       read.open(String(payload))
       yield 'compressed'
     })())
-    app.get('/', { onSend }, async (request) => (block = request[allocator].dupe('input')))
+    app.get('/', { onSend }, async (request) => {
+      request.arena.defer(() => read.open('the defer came first'))
+      return (block = request[allocator].dupe('input'))
+    })
     await call(await listen(app), '/', { method: 'HEAD' })
-    await sleep(20)
+    await sleep(500)
     if (allocator === 'gpa') app.gpa.free(block)
     wake.open()
     t.equal(await read, 'input')

@@ -40,7 +40,11 @@ const styles = {
   }),
   'an async hook': (app, work) => app.all('/', { preHandler: async (request) => { await work(request) } }, async (request) => request.arena.dupe('x')),
   'a callback hook': (app, work) => app.all('/', { preHandler: (request, reply, done) => { work(request).then(() => done()) } }, async () => 'x'),
-  'an onSend hook': (app, work) => app.all('/', { onSend: (request) => work(request) }, async () => 'x')
+  'an onSend hook': (app, work) => app.all('/', { onSend: (request) => work(request) }, async () => 'x'),
+  'a callback onSend hook': (app, work) => app.all('/', {
+    onSend: (request, reply, payload, done) => { Promise.resolve(payload === 'x' ? work(request) : payload).then((body) => done(null, body)) }
+  }, async () => 'x'),
+  'an error handler': (app, work) => app.all('/', { errorHandler: (_error, request) => work(request) }, async () => { throw new Error('failed') })
 }
 
 for (const [style, declare] of Object.entries(styles)) {
@@ -82,6 +86,42 @@ t.test('a callback that wakes long after its client left is not thrown at', asyn
   t.equal(String(block), 'mine')
   t.match(await idle(app), { arena: { liveBytes: 0 }, releases: { recycled: 0 } })
   t.throws(() => arena.alloc(1), { code: 'FST_MEM_RELEASED' }, 'its reply was its end')
+})
+
+t.test('code on a hijacked reply is not thrown at when its client leaves', async (t) => {
+  const app = await buildApp(t)
+  const started = gate()
+  app.get('/', async (request, reply) => {
+    request.arena.alloc(1)
+    reply.hijack()
+    started.open(request)
+  })
+  const socket = await connect(await listen(app), head('GET /'))
+  const { arena } = await started
+  socket.destroy()
+  await idle(app)
+  t.equal(String(arena.dupe('late')), 'late')
+  t.match(await idle(app), { arena: { liveBytes: 0 }, releases: { recycled: 0 } })
+})
+
+t.test('a handler that never settles after its client left gives up its budget, and keeps its bytes and defers', async (t) => {
+  const app = await buildApp(t)
+  const [wake, events] = [gate(), []]
+  app.get('/', async (request) => {
+    const resume = begin(request, events)
+    request.raw.socket.destroy()
+    await wake
+    resume()
+  })
+  await t.rejects(call(await listen(app), '/'))
+  await sleep(50)
+  const now = performance.now.bind(performance)
+  t.intercept(performance, 'now', { value: () => now() + 31_000 })
+  await until(() => app.memory.stats().pool.activeBytes === 0)
+  t.same([events, app.memory.stats().arenasActive], [[], 1])
+  wake.open()
+  await idle(app)
+  t.same(events, ['intact', 'errdefer', 'defer'])
 })
 
 t.test('the first allocation may come after the client has left, or after the response', async (t) => {
@@ -231,7 +271,7 @@ t.test('a handler that replies and goes on keeps its memory until it settles', a
   t.same(events.sort(), ['defer', 'defer', 'errdefer', 'intact', 'intact'])
 })
 
-for (const style of ['an async handler that returns its bytes', 'a callback handler']) {
+for (const style of ['an async handler that returns its bytes', 'a callback handler', 'a callback onSend hook']) {
   t.test(`${style} runs on after handlerTimeout has answered`, hasHandlerTimeout, async (t) => {
     const app = await buildApp(t, {}, { handlerTimeout: 50 })
     const [wake, events] = [gate(), []]

@@ -48,6 +48,24 @@ t.test('the limit is exact', async (t) => {
   t.equal(full.toBuffer().length, 100_000, 'spare capacity is never what is refused')
 })
 
+t.test('large blocks that are cut down or given back do not pile up slabs', async (t) => {
+  for (const round of [(arena) => arena.realloc(arena.alloc(2 ** 20), 10), (arena) => arena.free(arena.alloc(2 ** 20)) ?? arena.alloc(10)]) {
+    const arena = new Arena({ limitBytes: '2MiB' })
+    for (let count = 0; count < 100; count++) round(arena)
+    t.ok(arena.stats().reservedBytes <= 3 * 2 ** 20)
+  }
+  const arena = new Arena({ limitBytes: '1MiB' })
+  t.throws(() => { for (;;) arena.alloc(1) }, { code: 'FST_MEM_REQUEST_LIMIT' })
+  t.ok(arena.stats().reservedBytes <= 8 * 2 ** 20, 'and padding is bounded too')
+})
+
+t.test("a writer's outgrown blocks do not count against the limit", async (t) => {
+  const arena = new Arena({ limitBytes: '1MiB' })
+  const out = arena.writer()
+  for (let line = 0; line < 800; line++) out.write(arena.alloc(8)).write('x'.repeat(1016))
+  t.equal(out.toBuffer().length, 800 * 1024)
+})
+
 t.test('a size that the system refuses is a coded error', async (t) => {
   t.throws(() => new Arena().alloc(2 ** 52), { code: 'FST_MEM_EXHAUSTED', statusCode: 503, reason: 'system' })
 })

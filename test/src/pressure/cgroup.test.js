@@ -30,15 +30,15 @@ const machines = [
   ['v2 at 99.8%, mostly file cache', '0::/\n', V2_MOUNT, v2(1000, 998, 900), [2, 1000, 98]],
   ['v2, a group outside the namespace', '0::/../elsewhere\n', V2_MOUNT, { ...v2(64, 1), elsewhere: v2(1, 1) }, [2, 64, 1]],
   ['v2, no mountinfo', '0::/\n', '', v2(512, 1), [2, 512, 1]],
-  ['v2, max', '0::/\n', V2_MOUNT, v2('max', 100)],
-  ['v2, 0', '0::/\n', V2_MOUNT, v2(0, 100)],
-  ['v2, a huge value', '0::/\n', V2_MOUNT, v2('18446744073709551615', 100)],
+  ['v2, max', '0::/\n', V2_MOUNT, v2('max', 100), [2, Infinity, 0]],
+  ['v2, 0', '0::/\n', V2_MOUNT, v2(0, 100), [2, Infinity, 0]],
+  ['v2, a huge value', '0::/\n', V2_MOUNT, v2('18446744073709551615', 100), [2, Infinity, 0]],
   ['v2, unreadable usage', '0::/\n', V2_MOUNT, { 'memory.max': '1000\n' }],
   ['v1 in a container that mounts its own group', '5:cpu:/docker/abc\n4:memory:/docker/abc\n', v1Mount('/docker/abc'), { memory: v1(512, 400, 150) }, [1, 512, 250]],
   ['v1 beside an empty v2', '4:memory:/a/b\n0::/a/b\n', V2_MOUNT + v1Mount('/'), { memory: { ...v1(), a: { ...v1(300, 250), b: v1(undefined, 20, 0, 300) } } }, [1, 300, 250]],
   ['v1, a limit above what is mounted', '4:memory:/pod/app\n', v1Mount('/pod/app'), { memory: v1(undefined, 90, 10, 128) }, [1, 128, 80]],
   ['v1, a space in the mount point', '4:cpu,memory:/\n', v1Mount('/', '/sys/fs/cgroup/my\\040memory'), { 'my memory': v1(64, 8) }, [1, 64, 8]],
-  ['v1, no limit', '4:memory:/\n', v1Mount('/'), { memory: v1(undefined, 100) }],
+  ['v1, no limit', '4:memory:/\n', v1Mount('/'), { memory: v1(undefined, 100) }, [1, Infinity, 0]],
   ['macOS or Windows', '', '', {}]
 ]
 
@@ -53,7 +53,7 @@ for (const [name, cgroup, mountinfo, tree, expected] of machines) {
 t.test('a limit that is changed while the process runs is seen', async (t) => {
   const files = { '/proc/self/cgroup': '0::/\n', '/sys/fs/cgroup/memory.max': 'max\n', '/sys/fs/cgroup/memory.current': '10\n' }
   const read = openCgroup((path) => files[path])
-  t.equal(read(), undefined)
+  t.equal(read().limitBytes, Infinity)
   files['/sys/fs/cgroup/memory.max'] = '100\n'
   t.same(read(), { version: 2, limitBytes: 100, usedBytes: 10 })
 })
@@ -68,9 +68,11 @@ t.test('the heap is measured after a collection and against its limit, not again
   t.same(ratios({ heapUsed: 1900 * MiB, heapAfterMajorGc: 200 * MiB }, { configuredBytes: 400 * MiB }), { heap: 0.1, configured: 0.25 })
   for (const constrainedBytes of [0, 1.8e19, undefined]) t.same(ratios({ heapUsed: 0 }, { constrainedBytes }), { heap: 0 })
   t.same(ratios({ heapUsed: 0 }, { constrainedBytes: 200 * MiB }), { heap: 0, container: 0.5 })
+  t.same(ratios({ heapUsed: 0 }, { constrainedBytes: 200 * MiB, cgroup: { limitBytes: Infinity } }), { heap: 0 }, 'a soft limit is no limit')
 })
 
 t.test('a size given for the old generation is the heap limit', async (t) => {
   t.equal(heapLimitBytes('--max-old-space-size=900 --max_old_space_size=64'), 64 * MiB)
+  t.ok(heapLimitBytes('--max-old-space-size-percentage=1 --max-old-space-size=4000') <= require('node:os').totalmem() / 100)
   t.equal(heapLimitBytes(''), require('node:v8').getHeapStatistics().heap_size_limit)
 })
