@@ -23,7 +23,10 @@ async function wrk (url: string, { connections, seconds, bodyBytes }: Load): Pro
   const upload = bodyBytes === undefined ? '' : `wrk.method = "POST"\nwrk.body = string.rep("x", ${bodyBytes})\nwrk.headers["content-type"] = "${CONTENT_TYPE}"\n`
   try {
     writeFileSync(join(folder, 'load.lua'), upload + WRK_REPORT)
-    const { stdout } = await promisify(execFile)('wrk', ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', join(folder, 'load.lua'), url])
+    const running = promisify(execFile)('wrk', ['-t1', `-c${connections}`, `-d${Math.ceil(seconds)}s`, '--timeout', '10s', '-s', join(folder, 'load.lua'), url])
+    // wrk takes whole seconds only, but it reports when it is interrupted.
+    if (!Number.isInteger(seconds)) setTimeout(() => running.child.kill('SIGINT'), seconds * 1000)
+    const { stdout } = await running
     return JSON.parse(stdout.slice(stdout.indexOf('{'))) as LoadResult
   } finally {
     rmSync(folder, { recursive: true })
@@ -33,7 +36,7 @@ async function wrk (url: string, { connections, seconds, bodyBytes }: Load): Pro
 async function autocannon (url: string, { connections, seconds, bodyBytes }: Load): Promise<LoadResult> {
   const upload = bodyBytes === undefined ? {} : { method: 'POST', body: Buffer.alloc(bodyBytes, 'x'), headers: { 'content-type': CONTENT_TYPE } }
   const run = require('autocannon') as (options: object) => Promise<AutocannonResult>
-  const { requests, duration, latency, non2xx, errors } = await run({ url, connections, duration: seconds, ...upload })
+  const { requests, duration, latency, non2xx, errors } = await run({ url, connections, duration: seconds, sampleInt: 50, ...upload })
   return { requests: requests.total, seconds: duration, p99Ms: latency.p99, failures: non2xx + errors }
 }
 

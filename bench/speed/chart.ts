@@ -1,3 +1,4 @@
+import { median } from '../lib/summary.js'
 import type { Measure } from './targets.js'
 import { WORKLOADS } from './workloads.js'
 
@@ -12,12 +13,12 @@ const [WIDTH, LEFT, LONGEST, ROW] = [720, 220, 430, 18]
 /** Requests a second on the four workloads, as an SVG. */
 export function drawChart (measure: Measure): string {
   const scenarios = Object.keys(WORKLOADS)
-  const fastest = Math.max(...scenarios.flatMap((scenario) => BARS.map(([way]) => measure(scenario, way))))
+  const fastest = Math.max(...scenarios.flatMap((scenario) => BARS.map(([way]) => median(measure(scenario, way)))))
   const groupHeight = (BARS.length + 1.6) * ROW
   const groups = scenarios.flatMap((scenario, group) => {
     const top = 52 + group * groupHeight
     return [`<text x="16" y="${top}" font-weight="bold">${scenario}</text>`, ...BARS.map(([way, label, colour], bar) => {
-      const rate = measure(scenario, way)
+      const rate = median(measure(scenario, way))
       const [y, length] = [Math.round(top + (bar + 1) * ROW), Math.round(rate / fastest * LONGEST)]
       return `<text x="${LEFT - 8}" y="${y}" text-anchor="end">${label}</text><rect x="${LEFT}" y="${y - 11}" width="${length}" height="14" fill="${colour}"/>` +
         `<text x="${LEFT + length + 6}" y="${y}">${Math.round(rate).toLocaleString('en-US')}</text>`

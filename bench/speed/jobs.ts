@@ -130,11 +130,9 @@ function manyRoutes (count: number): Scenario['ways'][string] {
   }
 }
 
-const onlyArena = contest(blocks(64, KiB), ['arena'])
+const onArena = contest(blocks(64, KiB), ['arena']).ways.arena!
 
 export const SCALING: Record<string, Scenario> = {
-  '32 connections': onlyArena,
-  '320 connections': { ...onlyArena, connections: 320 },
-  '20 routes': { ways: { arena: manyRoutes(20) } },
-  '200 routes': { ways: { arena: manyRoutes(200) } }
+  connections: { ways: { 32: onArena, 320: onArena }, connections: { 320: 320 } },
+  routes: { ways: { 20: manyRoutes(20), 200: manyRoutes(200) } }
 }

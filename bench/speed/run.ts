@@ -1,53 +1,65 @@
-// npm run bench [-- --rounds 5 --seconds 2 --only <pattern> --chart <file.svg>]
+// npm run bench [-- --rounds 5 --turns 8 --only <pattern> --chart <file.svg>]
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { MiB } from '../../src/units.js'
-import { GENERATOR, applyLoad } from '../lib/load.js'
-import { ServerProcess } from '../lib/server-process.js'
+import { GENERATOR, type LoadResult, applyLoad } from '../lib/load.js'
+import { ServerProcess, type Usage } from '../lib/server-process.js'
 import { machine, median, printTable, spread } from '../lib/summary.js'
 import { drawChart } from './chart.js'
 import { SCENARIOS } from './server.js'
 import { type Measure, type Sample, printTargets } from './targets.js'
 
-const WARM_UP_SECONDS = 2
+const WARM_UP_SECONDS = 1
+/** A shared machine can halve its speed from one second to the next, so the ways take turns faster than that. */
+const TURN_SECONDS = 0.19
 
-async function sample (scenario: string, way: string, seconds: number): Promise<Sample & { answer: string }> {
-  const { connections = 32, bodyBytes } = SCENARIOS[scenario]!
-  const server = await ServerProcess.start(join(__dirname, 'server.js'), [scenario, way])
-  try {
-    const upload = bodyBytes === undefined ? {} : { method: 'POST', body: 'x'.repeat(bodyBytes), headers: { 'content-type': 'application/octet-stream' } }
-    const answer = await (await fetch(server.origin, upload)).text()
-    await applyLoad(server.origin, { connections, bodyBytes, seconds: WARM_UP_SECONDS })
-    const before = await server.ask()
-    const load = await applyLoad(server.origin, { connections, bodyBytes, seconds })
-    const after = await server.ask()
-    return {
-      answer,
-      rate: load.requests / load.seconds,
-      p99Ms: load.p99Ms,
-      cpuMicroseconds: (after.cpuMicroseconds - before.cpuMicroseconds) / load.requests,
-      gcMicroseconds: (after.gcMicroseconds - before.gcMicroseconds) / load.requests,
-      peakRssMiB: after.peakRssBytes / MiB
-    }
-  } finally {
-    await server.stop()
+/** One way's server for one round. */
+interface Entrant { way: string, server: ServerProcess, loads: LoadResult[], before?: Usage }
+
+async function assertSameAnswers (entrants: Entrant[], bodyBytes: number | undefined): Promise<void> {
+  const upload = bodyBytes === undefined ? {} : { method: 'POST', body: 'x'.repeat(bodyBytes), headers: { 'content-type': 'application/octet-stream' } }
+  const answers = await Promise.all(entrants.map(async ({ server }) => (await fetch(server.origin, upload)).text()))
+  if (new Set(answers).size > 1) throw new Error(`${entrants.map(({ way }) => way).join(', ')} do not all give the same answer`)
+}
+
+async function sampleOf ({ server, loads, before }: Entrant): Promise<Sample> {
+  const after = await server.ask()
+  const requests = loads.reduce((sum, load) => sum + load.requests, 0)
+  return {
+    rate: requests / loads.reduce((sum, load) => sum + load.seconds, 0),
+    p99Ms: median(loads.map((load) => load.p99Ms)),
+    cpuMicroseconds: (after.cpuMicroseconds - before!.cpuMicroseconds) / requests,
+    gcMicroseconds: (after.gcMicroseconds - before!.gcMicroseconds) / requests,
+    peakRssMiB: after.peakRssBytes / MiB
   }
 }
 
-/** The ways take turns, in a new process each time, and the order moves on by one each round. */
-async function runScenario (scenario: string, ways: string[], rounds: number, seconds: number): Promise<Map<string, Sample[]>> {
-  const samples = new Map(ways.map((way) => [way, new Array<Sample>()]))
-  const answers = new Set<string>()
-  for (let round = 0; round < rounds; round++) {
-    for (let turn = 0; turn < ways.length; turn++) {
-      const way = ways[(round + turn) % ways.length]!
-      const { answer, ...figures } = await sample(scenario, way, seconds)
-      samples.get(way)!.push(figures)
-      if (answers.add(answer).size > 1) throw new Error(`${way} gives another answer than the rest in ${scenario}`)
+/** Starts a new process for each way, warms them up, and loads one at a time. */
+async function runRound (scenario: string, ways: string[], turns: number): Promise<Sample[]> {
+  const { bodyBytes, connections } = SCENARIOS[scenario]!
+  const entrants: Entrant[] = await Promise.all(ways.map(async (way) => ({ way, server: await ServerProcess.start(join(__dirname, 'server.js'), [scenario, way]), loads: [] })))
+  const load = ({ way, server }: Entrant, seconds: number): Promise<LoadResult> => applyLoad(server.origin, { connections: connections?.[way] ?? 32, bodyBytes, seconds })
+  try {
+    await assertSameAnswers(entrants, bodyBytes)
+    for (const entrant of entrants) await load(entrant, WARM_UP_SECONDS)
+    for (const entrant of entrants) {
+      await load(entrant, TURN_SECONDS)
+      entrant.before = await entrant.server.ask()
     }
+    for (let turn = 0; turn < turns; turn++) {
+      for (const entrant of turn % 2 === 0 ? entrants : entrants.toReversed()) entrant.loads.push(await load(entrant, TURN_SECONDS))
+    }
+    return await Promise.all(entrants.map(sampleOf))
+  } finally {
+    await Promise.all(entrants.map(({ server }) => server.stop()))
   }
-  return samples
+}
+
+async function runScenario (scenario: string, ways: string[], rounds: number, turns: number): Promise<Map<string, Sample[]>> {
+  const all: Sample[][] = []
+  while (all.length < rounds) all.push(await runRound(scenario, ways, turns))
+  return new Map(ways.map((way, at) => [way, all.map((round) => round[at]!)]))
 }
 
 function printScenario (scenario: string, samples: Map<string, Sample[]>): void {
@@ -60,20 +72,20 @@ function printScenario (scenario: string, samples: Map<string, Sample[]>): void 
 
 async function main (): Promise<void> {
   const text = { type: 'string' } as const
-  const { values } = parseArgs({ options: { rounds: text, seconds: text, only: text, chart: text } })
-  const [rounds = 0, seconds = 0] = [values.rounds ?? 5, values.seconds ?? 2].map(Number)
-  if (![rounds, seconds].every((value) => Number.isInteger(value) && value > 0 && value <= 60)) throw new Error('--rounds and --seconds take whole numbers from 1 to 60')
+  const { values } = parseArgs({ options: { rounds: text, turns: text, only: text, chart: text } })
+  const [rounds = 0, turns = 0] = [values.rounds ?? 5, values.turns ?? 8].map(Number)
+  if (![rounds, turns].every((value) => Number.isInteger(value) && value > 0 && value <= 60)) throw new Error('--rounds and --turns take whole numbers from 1 to 60')
   const only = new RegExp(values.only ?? '')
-  console.log(`${machine()}. ${GENERATOR}, medians of ${rounds} rounds of ${seconds} s, ± half their range. CPU and GC are for each request.`)
+  console.log(`${machine()}. ${GENERATOR}, medians of ${rounds} rounds of ${turns} turns, ± half their range. CPU and GC are for each request.`)
 
   const results = new Map<string, Map<string, Sample[]>>()
   for (const [scenario, { ways }] of Object.entries(SCENARIOS)) {
     const chosen = Object.keys(ways).filter((way) => only.test(`${scenario}: ${way}`))
     if (chosen.length === 0) continue
-    results.set(scenario, await runScenario(scenario, chosen, rounds, seconds))
+    results.set(scenario, await runScenario(scenario, chosen, rounds, turns))
     printScenario(scenario, results.get(scenario)!)
   }
-  const measure: Measure = (scenario, way, key = 'rate') => median(results.get(scenario)?.get(way)?.map((each) => each[key]) ?? [])
+  const measure: Measure = (scenario, way, key = 'rate') => results.get(scenario)?.get(way)?.map((each) => each[key]) ?? []
   printTargets(measure)
   if (values.chart !== undefined) writeFileSync(values.chart, drawChart(measure))
 }

@@ -5,7 +5,8 @@ import { CONTENDERS, type Contender } from './contenders.js'
 /** Something to measure: the same `/`, served in several ways. */
 export interface Scenario {
   ways: Record<string, (app: FastifyInstance) => Promise<void>>
-  connections?: number
+  /** For the ways that do not get the usual number. */
+  connections?: Record<string, number>
   /** Makes it a POST. */
   bodyBytes?: number
 }
