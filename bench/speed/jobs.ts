@@ -36,6 +36,7 @@ function churn (app: FastifyInstance, set: (key: number, bytes: Buffer) => void,
 export const JOBS: Record<string, Scenario> = {
   '1 MiB upload, hashed': {
     bodyBytes: MiB,
+    longTurns: true,
     ways: {
       async arena (app) {
         await registerArena(app, { body: { contentTypes: [OCTETS] } })
@@ -133,6 +134,6 @@ function manyRoutes (count: number): Scenario['ways'][string] {
 const onArena = contest(blocks(64, KiB), ['arena']).ways.arena!
 
 export const SCALING: Record<string, Scenario> = {
-  connections: { ways: { 32: onArena, 320: onArena }, connections: { 320: 320 } },
+  connections: { ways: { 32: onArena, 320: onArena }, connections: { 320: 320 }, longTurns: true },
   routes: { ways: { 20: manyRoutes(20), 200: manyRoutes(200) } }
 }

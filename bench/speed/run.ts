@@ -13,6 +13,7 @@ import { type Measure, type Sample, printTargets } from './targets.js'
 const WARM_UP_SECONDS = 1
 /** A shared machine can halve its speed from one second to the next, so the ways take turns faster than that. */
 const TURN_SECONDS = 0.19
+const LONG_TURN_SECONDS = 2
 
 /** One way's server for one round. */
 interface Entrant { way: string, server: ServerProcess, loads: LoadResult[], before?: Usage }
@@ -37,7 +38,7 @@ async function sampleOf ({ server, loads, before }: Entrant): Promise<Sample> {
 
 /** Starts a new process for each way, warms them up, and loads one at a time. */
 async function runRound (scenario: string, ways: string[], turns: number): Promise<Sample[]> {
-  const { bodyBytes, connections } = SCENARIOS[scenario]!
+  const { bodyBytes, connections, longTurns = false } = SCENARIOS[scenario]!
   const entrants: Entrant[] = await Promise.all(ways.map(async (way) => ({ way, server: await ServerProcess.start(join(__dirname, 'server.js'), [scenario, way]), loads: [] })))
   const load = ({ way, server }: Entrant, seconds: number): Promise<LoadResult> => applyLoad(server.origin, { connections: connections?.[way] ?? 32, bodyBytes, seconds })
   try {
@@ -47,8 +48,8 @@ async function runRound (scenario: string, ways: string[], turns: number): Promi
       await load(entrant, TURN_SECONDS)
       entrant.before = await entrant.server.ask()
     }
-    for (let turn = 0; turn < turns; turn++) {
-      for (const entrant of turn % 2 === 0 ? entrants : entrants.toReversed()) entrant.loads.push(await load(entrant, TURN_SECONDS))
+    for (let turn = 0; turn < (longTurns ? turns / 4 : turns); turn++) {
+      for (const entrant of turn % 2 === 0 ? entrants : entrants.toReversed()) entrant.loads.push(await load(entrant, longTurns ? LONG_TURN_SECONDS : TURN_SECONDS))
     }
     return await Promise.all(entrants.map(sampleOf))
   } finally {

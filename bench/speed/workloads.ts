@@ -7,6 +7,8 @@ export interface Scenario {
   ways: Record<string, (app: FastifyInstance) => Promise<void>>
   /** For the ways that do not get the usual number. */
   connections?: Record<string, number>
+  /** Every turn opens its connections and ends by cutting them, which swamps a short turn of few requests. */
+  longTurns?: true
   /** Makes it a POST. */
   bodyBytes?: number
 }
