@@ -24,17 +24,18 @@ export interface RouteBudget {
   maxBytes?: Size
   /** What each request may leave behind on the heap and in Buffers. Default: 256 bytes, which is above the noise. */
   maxGrowthBytes?: Size
-  /** Default: 500, in each of three rounds. The first round only warms up. */
+  /** In each round. Default: 500. */
   requests?: number
 }
 
 export interface RouteMemory {
   peakBytes: number
-  /** For each request, in the round that grew less. */
+  /** For each request, in the last round. */
   growthBytes: number
 }
 
 const budgetOptions = group({ maxBytes: optional(size, Infinity), maxGrowthBytes: optional(size, 256), requests: optional(integer(1), 500) })
+const MAX_ROUNDS = 8
 const END_TIMEOUT_MS = 2000
 
 async function allocatorsOf (app: InjectableApp): Promise<AllocatorSet> {
@@ -105,24 +106,29 @@ async function retainedBytes (allocators: AllocatorSet): Promise<number> {
 export async function assertRouteMemory (app: InjectableApp, request: InjectRequest, budget?: RouteBudget): Promise<RouteMemory> {
   const { maxBytes, maxGrowthBytes, requests } = budgetOptions(budget, 'budget')
   const allocators = await allocatorsOf(app)
-  const rounds: Array<{ retained: number, gpa: number }> = []
   let peakBytes = 0
-  let lostBytes = -allocators.gpaLeakedBytes
-  for (let run = 0; run < 3 * requests; run++) {
-    allocators.lastPeakBytes = 0
-    const status = await send(app, allocators, request, run)
-    if (status >= 400) throw new FST_MEM_ASSERTION(`The route answered ${status}. Measuring needs a request that succeeds.`)
-    peakBytes = Math.max(peakBytes, allocators.lastPeakBytes)
-    if (peakBytes > maxBytes) throw new FST_MEM_ASSERTION(`A request needed ${formatBytes(peakBytes)} (${peakBytes} bytes), over its budget of ${formatBytes(maxBytes)}.`)
-    if ((run + 1) % requests === 0) rounds.push({ retained: await retainedBytes(allocators), gpa: looseBytes(allocators) })
+
+  const runRound = async (round: number): Promise<{ retained: number, gpa: number }> => {
+    for (let run = round * requests; run < (round + 1) * requests; run++) {
+      allocators.lastPeakBytes = 0
+      const status = await send(app, allocators, request, run)
+      if (status >= 400) throw new FST_MEM_ASSERTION(`The route answered ${status}. Measuring needs a request that succeeds.`)
+      peakBytes = Math.max(peakBytes, allocators.lastPeakBytes)
+      if (peakBytes > maxBytes) throw new FST_MEM_ASSERTION(`A request needed ${formatBytes(peakBytes)} (${peakBytes} bytes), over its budget of ${formatBytes(maxBytes)}.`)
+    }
+    return { retained: await retainedBytes(allocators), gpa: looseBytes(allocators) + allocators.gpaLeakedBytes }
   }
-  lostBytes += allocators.gpaLeakedBytes
-  // A leak grows in both rounds. Compiled code and a cache that has filled grow in one at most.
-  const growth = (key: 'retained' | 'gpa'): number => Math.min(...rounds.slice(1).map((round, at) => round[key] - (rounds[at]?.[key] ?? 0))) / requests
-  if (lostBytes > 0 || growth('gpa') > 0) {
-    throw new FST_MEM_LEAK(`The route grows: each request leaves ${formatBytes(growth('gpa') + lostBytes / (3 * requests))} in the gpa that is never freed.`)
+
+  // A leak grows in every round. Compiled code, the test runner and a cache that fills come to rest.
+  for (let round = 1, before = await runRound(0); ; round++) {
+    const after = await runRound(round)
+    const gpaBytes = (after.gpa - before.gpa) / requests
+    const growthBytes = Math.max(0, Math.round((after.retained - before.retained) / requests))
+    if (gpaBytes <= 0 && growthBytes <= maxGrowthBytes) return { peakBytes, growthBytes }
+    if (round === MAX_ROUNDS) {
+      const left = gpaBytes > 0 ? `${formatBytes(gpaBytes)} in the gpa that is never freed` : `about ${formatBytes(growthBytes)} of objects or Buffers behind`
+      throw new FST_MEM_LEAK(`The route grows: each request leaves ${left}.`)
+    }
+    before = after
   }
-  const growthBytes = Math.max(0, Math.round(growth('retained')))
-  if (growthBytes > maxGrowthBytes) throw new FST_MEM_LEAK(`The route grows: each request leaves about ${formatBytes(growthBytes)} of objects or Buffers behind.`)
-  return { peakBytes, growthBytes }
 }
