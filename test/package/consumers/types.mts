@@ -41,5 +41,5 @@ expect<Promise<unknown>>()(checkAllAllocationFailures(async () => {}))
 app.register(fastifyArena, { arenas: {} })
 // @ts-expect-error an unknown route setting
 app.get('/wrong', { config: { memory: { recycel: false } } }, async () => '')
-// @ts-expect-error authorize is required
-app.register(statusPage, {})
+// @ts-expect-error authorize must be a function
+app.register(statusPage, { authorize: true })
