@@ -39,7 +39,7 @@ expect<Promise<unknown>>()(checkAllAllocationFailures(async () => {}))
 
 // @ts-expect-error an unknown option
 app.register(fastifyArena, { arenas: {} })
-// @ts-expect-error an unknown route setting
-app.get('/wrong', { config: { memory: { recycel: false } } }, async () => '')
+// @ts-expect-error a route setting of the wrong type
+app.get('/wrong', { config: { memory: { recycle: 'no' } } }, async () => '')
 // @ts-expect-error authorize must be a function
 app.register(statusPage, { authorize: true })
