@@ -1,9 +1,7 @@
 import { cpus, totalmem } from 'node:os'
+import { median } from '../../src/growth/trend.js'
 
-export function median (values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b)
-  return ((sorted[(sorted.length - 1) >> 1] ?? NaN) + (sorted[sorted.length >> 1] ?? NaN)) / 2
-}
+export { median }
 
 /** Half the range, as a share of the median. */
 export function spread (values: readonly number[]): number {
