@@ -3,9 +3,7 @@
 // proportion to their length, and alive as long as they are.
 import { isAnyArrayBuffer } from 'node:util/types'
 import { KiB } from '../../units.js'
-import { keepOwnFrame } from './own-frame.js'
-import type { CallFrame } from './profiler.js'
-import { toPath } from './source-maps.js'
+import { BufferSites } from './buffer-sites.js'
 
 type Factory = typeof FACTORIES[number]
 
@@ -13,7 +11,7 @@ const FACTORIES = ['alloc', 'allocUnsafe', 'allocUnsafeSlow', 'from', 'concat'] 
 const PIECE_BYTES = 32 * KiB
 const MAX_PIECES = 512
 
-function bufferBallast (pieces: number): unknown[] {
+function makeBallast (pieces: number): unknown[] {
   const ballast = []
   for (let made = 0; made < pieces; made++) {
     const piece = new Array(PIECE_BYTES / 8)
@@ -23,11 +21,6 @@ function bufferBallast (pieces: number): unknown[] {
   }
   return ballast
 }
-const makeBallast = keepOwnFrame(bufferBallast)
-
-export function isBallast (frame: CallFrame): boolean {
-  return frame.functionName === bufferBallast.name && toPath(frame.url) === __filename
-}
 
 /** Wraps `Buffer`'s factories until it is closed. They return just what they did before. */
 export class Ballast {
@@ -35,6 +28,7 @@ export class Ballast {
   bufferBytes = 0
   /** Bytes of ballast for each byte of a Buffer. */
   ratio = 0
+  readonly sites = new BufferSites()
   #ballasts = new WeakMap<object, unknown>()
   readonly #unwrap = FACTORIES.map((name) => this.#wrap(name))
 
@@ -51,7 +45,7 @@ export class Ballast {
     function wrapper (this: unknown, ...args: unknown[]): Buffer {
       const buffer: Buffer = Reflect.apply(original, this, args)
       const isView = name === 'from' && typeof args[0] === 'object' && isAnyArrayBuffer(args[0])
-      if (!isView && buffer instanceof Uint8Array) ballast.#attach(buffer)
+      if (!isView && buffer instanceof Uint8Array) ballast.#attach(buffer, wrapper)
       return buffer
     }
     Reflect.set(Buffer, name, wrapper)
@@ -59,13 +53,13 @@ export class Ballast {
     return () => { if (Buffer[name] === wrapper) Reflect.set(Buffer, name, original) }
   }
 
-  #attach (buffer: Buffer): void {
+  #attach (buffer: Buffer, factory: Function): void {
     this.bufferBytes += buffer.length
     // Rounding by lot gives most small Buffers nothing, and is right on average.
     const pieces = Math.floor(buffer.length * this.ratio / PIECE_BYTES + Math.random())
     if (pieces === 0) return
     // A slice keeps the whole ArrayBuffer alive, but Node's pool is not any one Buffer's doing.
     const owner = buffer.buffer.byteLength === buffer.length ? buffer.buffer : buffer
-    this.#ballasts.set(owner, makeBallast(Math.min(pieces, MAX_PIECES)))
+    this.#ballasts.set(owner, this.sites.run(factory, () => makeBallast(Math.min(pieces, MAX_PIECES))))
   }
 }

@@ -13,7 +13,7 @@ const DEPENDENCY = /[\\/]node_modules[\\/]/
 
 function ownerOf (file: string): Owner {
   // V8's built-ins and generated code, such as Fastify's serializers, have no file.
-  if (file === '' || file.startsWith('node:')) return 'platform'
+  if (file === '' || /^(node|fastify-arena):/.test(file)) return 'platform'
   if (FRAMEWORK.test(file) || OWN_FOLDERS.some((folder) => file.startsWith(folder))) return 'platform'
   return DEPENDENCY.test(file) ? 'dependency' : 'application'
 }

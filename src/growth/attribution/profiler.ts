@@ -12,7 +12,14 @@ export interface ProfileNode { id: number, callFrame: CallFrame, children: Profi
 export interface ProfileSample { nodeId: number, size: number, ordinal: number }
 /** What a `.heapprofile` file holds. */
 export interface HeapProfile { head: ProfileNode, samples: ProfileSample[] }
-export interface Recording { profile: HeapProfile, intervalBytes: number, ballastRatio: number, elapsedMs: number }
+export interface Recording {
+  profile: HeapProfile
+  intervalBytes: number
+  elapsedMs: number
+  ballastRatio: number
+  /** For the URL of each script that makes ballast, the code that made those Buffers, innermost first. */
+  bufferCallers: ReadonlyMap<string, CallFrame[]>
+}
 
 export interface Profiler {
   /** How long the present recording has run. Throws if the profiler has failed. */
@@ -68,7 +75,7 @@ class PacedProfiler {
     const marker = new Array(2 * this.#intervalBytes)
     const { profile } = call<{ profile: HeapProfile }>(this.#session, 'HeapProfiler.getSamplingProfile')
     marker.length = 0
-    return { profile, intervalBytes: this.#intervalBytes, ballastRatio: this.#ballast?.ratio ?? 1, elapsedMs }
+    return { profile, intervalBytes: this.#intervalBytes, elapsedMs, ballastRatio: this.#ballast?.ratio ?? 1, bufferCallers: this.#ballast?.sites.callers ?? new Map() }
   }
 
   weighBuffers (): void {

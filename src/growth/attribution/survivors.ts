@@ -1,4 +1,3 @@
-import { isBallast } from './ballast.js'
 import type { CallFrame, ProfileNode, Recording } from './profiler.js'
 
 /** What was allocated in the first half of a recording, and is alive at its end. */
@@ -68,8 +67,10 @@ export function survivingStacks (recording: Recording): SurvivingStack[] {
     const innermostFirst = [node.callFrame, ...callers]
     const survivors = byNode.get(node.id)
     if (survivors !== undefined) {
-      const asBuffers = innermostFirst.some(isBallast) && { heapBytes: 0, bufferBytes: survivors.heapBytes / recording.ballastRatio }
-      stacks.push({ ...survivors, ...asBuffers, innermostFirst })
+      const traced = innermostFirst.map(({ url }) => recording.bufferCallers.get(url)).find((frames) => frames !== undefined)
+      // A trace has the inlined functions, and the profile's frames after it have the depth and the handler's script.
+      const asBuffers = traced && { heapBytes: 0, bufferBytes: survivors.heapBytes / recording.ballastRatio, innermostFirst: [...traced, ...innermostFirst] }
+      stacks.push({ ...survivors, innermostFirst, ...asBuffers })
     }
     for (const child of node.children) visit(child, innermostFirst)
   }

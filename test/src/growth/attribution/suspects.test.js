@@ -8,7 +8,7 @@ const { MiB } = require('../../../../dist/src/units.js')
 
 const file = require.resolve('../../../fixtures/attribution/workloads.js')
 const lineOf = (text) => readFileSync(file, 'utf8').split('\n').findIndex((line) => line.includes(text)) + 1
-const suspectsOf = async (...args) => JSON.parse((await promisify(execFile)(process.execPath, [file, ...args])).stdout)
+const suspectsOf = async (...args) => JSON.parse((await promisify(execFile)(process.execPath, ['--allow-natives-syntax', file, ...args])).stdout)
 const isNear = (bytes, expected) => bytes > expected * 0.6 && bytes < expected * 1.4
 
 t.jobs = 2
@@ -24,6 +24,12 @@ t.test('a few large Buffers kept by slices outrank many small ones, each with it
   t.same(suspects.map(({ function: name }) => name), ['leakLargeBuffers', 'leakSmallBuffers'])
   t.ok(isNear(suspects[0].bytes, 50 * MiB), `${suspects[0].bytes} bytes`)
   t.ok(isNear(suspects[1].bytes, 7.8 * MiB), `${suspects[1].bytes} bytes`)
+})
+
+t.test('a helper that was inlined is named for its Buffers, and neither its caller nor the helper beside it is', async (t) => {
+  const suspects = await suspectsOf('external', 'inlined')
+  t.same(suspects.map(({ bytes, ...place }) => place), [{ function: 'keepBuffer', file, line: lineOf('function keepBuffer'), route: 'GET /inlined' }])
+  t.ok(isNear(suspects[0].bytes, 16.4 * MiB), `${suspects[0].bytes} bytes`)
 })
 
 t.test('Buffers made inside Node are named by their wrappers', async (t) => {
