@@ -1,6 +1,7 @@
 import { freemem } from 'node:os'
 import { AllocatorSet } from '../src/allocators/allocator-set.js'
 import { callSafely } from '../src/callbacks.js'
+import type { KeptRequests } from '../src/growth/attribution/kept-requests.js'
 import type { GrowthReport, GrowthSample } from '../src/growth/detector.js'
 import { GpaSuspects } from '../src/growth/gpa-suspects.js'
 import { GrowthMonitor } from '../src/growth/monitor.js'
@@ -33,6 +34,7 @@ export class Runtime implements LifetimeHost, MetricSource {
   readonly routes: Routes
   readonly allocators: AllocatorSet
   readonly monitor: GrowthMonitor
+  readonly keptRequests: KeptRequests
   readonly #sampler = new Sampler((kind, durationMs) => { this.onGc?.(kind, durationMs) })
   readonly #pressure: PressureWatcher
   readonly #gpaSuspects: GpaSuspects
@@ -58,6 +60,7 @@ export class Runtime implements LifetimeHost, MetricSource {
       details: () => this.#details(),
       headroomBytes: () => Math.min(freemem(), ...this.limits.filter(({ source }) => source !== 'heap').map(({ limitBytes, usedBytes }) => limitBytes - usedBytes))
     })
+    this.keptRequests = this.monitor.keptRequests
   }
 
   get level (): PressureLevel {

@@ -4,6 +4,7 @@ import { inspect } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { AllocatorSet } from '../../src/allocators/allocator-set.js'
 import type { Slab } from '../../src/allocators/slab.js'
+import type { KeptRequests } from '../../src/growth/attribution/kept-requests.js'
 import type { Route } from '../route.js'
 import { Lifetime, type Progress } from './lifetime.js'
 import type { Patience } from './patience.js'
@@ -19,6 +20,7 @@ export function exchangeOf (holder: FastifyRequest | ServerResponse): Exchange |
 export interface ExchangeHost {
   readonly allocators: AllocatorSet
   readonly patience: Patience
+  readonly keptRequests: KeptRequests
 }
 
 const settled = Promise.resolve()

@@ -32,6 +32,9 @@ function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
     const exchange = exchangeOf(request)
     // A route outside the plugin's scope can hand over to a 404 handler inside it.
     if (exchange === undefined) return step(request, second, third, fourth)
+    if (isHandler && exchange.host.keptRequests.isWatching) {
+      exchange.host.keptRequests.note(exchange.route.name, exchange.reply.raw, [request.raw, request.raw.headers, request.body])
+    }
     const outerRoute = running.onStack
     running.onStack = exchange.route.name
     exchange.running++

@@ -33,7 +33,7 @@ function placeOf ({ file, line }: Suspect, directory: string): string {
 function suspectsTable ({ suspects, growing, kind }: MemoryReport, directory: string): Table {
   const totalBytes = Math.max(1, suspects.reduce((sum, { bytes }) => sum + bytes, 0))
   const rows = suspects.map((suspect) => ({
-    cells: [suspect.function, placeOf(suspect, directory), suspect.route ?? '–', formatBytes(suspect.bytes)],
+    cells: [suspect.function, placeOf(suspect, directory), `${suspect.route ?? '–'}${suspect.keepsRequests === true ? ', requests kept' : ''}`, formatBytes(suspect.bytes)],
     share: suspect.bytes / totalBytes
   }))
   return { rows, note: growing && kind !== 'native' && rows.length === 0 ? 'No function has been named so far.' : '' }

@@ -1,11 +1,10 @@
 import { type GpaLedger, sampleWeight } from '../allocators/gpa-ledger.js'
-import { type Culprit, findCulprit } from './attribution/culprit.js'
+import { type Culprit, UNKNOWN, findCulprit } from './attribution/culprit.js'
 import type { CallFrame } from './attribution/profiler.js'
 import { SourceMaps } from './attribution/source-maps.js'
 import type { Suspect } from './attribution/suspects.js'
 
 const FRAME = /^\s*at (?:async )?(?:(.+?) \((.+):(\d+):(\d+)\)|(.+):(\d+):(\d+))$/gm
-const UNKNOWN: Culprit = { function: '(unknown)', file: '', line: 0 }
 
 function framesOf (stack: string): CallFrame[] {
   return [...stack.matchAll(FRAME)].map(([, name = '', ...place]) => {

@@ -1,6 +1,7 @@
 import type { Logger } from '../logger.js'
 import { Attributor, type Finding } from './attribution/attributor.js'
 import type { KnownRoute } from './attribution/handlers.js'
+import { KeptRequests } from './attribution/kept-requests.js'
 import { openProfiler } from './attribution/profiler.js'
 import { MAX_SUSPECTS, type Suspect } from './attribution/suspects.js'
 import { GrowthDetector, type GrowthReport, type GrowthSample } from './detector.js'
@@ -31,12 +32,16 @@ export interface MonitorSettings {
 
 // Two functions that leak alike can swap places at every sample.
 const MAX_NAMINGS_PER_VERDICT = 5
+const NO_SUSPECT = 'Profiling found no code behind the growth, and will try again. ' +
+  'Starting node with --no-turbo-allocation-folding lets it see more, and evidence.heapSnapshot shows what keeps the memory.'
 
 /** What is known of one verdict, from its warning until it clears or changes its kind. */
 interface Episode { finding?: Finding, named: Set<string>, captured: boolean }
 
 /** Samples memory, logs each verdict, has the leaking code named, and keeps the evidence. */
 export class GrowthMonitor {
+  /** To be told of each request while it is watching. */
+  readonly keptRequests = new KeptRequests()
   readonly #sources: MonitorSources
   readonly #detector: GrowthDetector
   readonly #recorder: EvidenceRecorder
@@ -59,7 +64,7 @@ export class GrowthMonitor {
       headroomBytes: () => sources.headroomBytes()
     })
     if (growth === false) return
-    if (growth.attribution) this.#attributor = new Attributor(growth.windowMs, { log, routes: () => sources.routes(), openProfiler })
+    if (growth.attribution) this.#attributor = new Attributor(growth.windowMs, { log, routes: () => sources.routes(), keptRequests: this.keptRequests, openProfiler })
     this.#timer = setInterval(() => this.#tick(), growth.sampleIntervalMs).unref()
   }
 
@@ -130,6 +135,7 @@ export class GrowthMonitor {
     const report = this.#describe()
     const isNews = this.#noteMainSuspect(episode, report)
     if (isNews) this.#sources.log.warn({ memory: report }, report.summary)
+    else if (finding?.isFinal === true && finding.suspects.length === 0) this.#sources.log.warn({ memory: report }, NO_SUSPECT)
     // Writing is not awaited: a disk that hangs must not keep the profiler running.
     if (!episode.captured && this.#recorder.isDue('verdict')) {
       episode.captured = true
@@ -142,7 +148,7 @@ export class GrowthMonitor {
   /** Whether the report's main suspect has yet to be logged. */
   #noteMainSuspect ({ named }: Episode, { suspects: [main] }: MemoryReport): boolean {
     if (main === undefined || named.size >= MAX_NAMINGS_PER_VERDICT) return false
-    const key = `${main.file}:${main.line}`
+    const key = main.file === '' ? String(main.route) : `${main.file}:${main.line}`
     const isNews = !named.has(key)
     named.add(key)
     return isNews

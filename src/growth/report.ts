@@ -34,9 +34,12 @@ const KINDS: Record<GrowthKind, { subject: string, advice: string }> = {
   }
 }
 
+const KEPT_REQUESTS_ADVICE = "Requests, or their bodies or headers, stay alive after their end: look in the route's handler and hooks " +
+  'for a list, Map, listener or timer that refers to the request or its reply.'
+
 function summarize ({ kind, growing, bytesPerSecond, suspected, warmingUp }: GrowthReport, first: Suspect | undefined): string {
   if (growing && kind !== undefined) {
-    const route = first?.route === undefined ? '' : ` on ${first.route}`
+    const route = first?.route === undefined ? '' : ` on ${first.route}${first.keepsRequests === true ? ', whose requests are being kept' : ''}`
     const blame = first === undefined || first.file === '' ? route : `; the main suspect is ${first.function} (${first.file}:${first.line})${route}`
     const rate = bytesPerSecond * 60 >= 1e6 ? `${formatBytes(bytesPerSecond * 60)} a minute` : `${formatBytes(bytesPerSecond * 3600)} an hour`
     return `${KINDS[kind].subject} is growing by ${rate}${blame}.`
@@ -47,5 +50,6 @@ function summarize ({ kind, growing, bytesPerSecond, suspected, warmingUp }: Gro
 
 export function describeGrowth (verdict: GrowthReport, suspects: Suspect[]): MemoryReport {
   const report = { ...verdict, suspects, summary: summarize(verdict, suspects[0]) }
-  return verdict.growing && verdict.kind !== undefined ? { ...report, advice: KINDS[verdict.kind].advice } : report
+  if (!verdict.growing || verdict.kind === undefined) return report
+  return { ...report, advice: suspects[0]?.keepsRequests === true ? KEPT_REQUESTS_ADVICE : KINDS[verdict.kind].advice }
 }

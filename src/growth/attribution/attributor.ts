@@ -1,15 +1,20 @@
 import type { Logger } from '../../logger.js'
 import type { GrowthReport } from '../detector.js'
 import { type KnownRoute, locateHandlers } from './handlers.js'
+import type { KeptRequests } from './kept-requests.js'
 import type { HeapProfile, Profiler } from './profiler.js'
 import { type Growth, rankSuspects, type Suspect } from './suspects.js'
 
-export interface Finding { suspects: Suspect[], profile: HeapProfile }
+/** `isFinal`: the recording had its full length, so reading it again would tell no more. */
+export interface Finding { suspects: Suspect[], profile: HeapProfile, isFinal: boolean }
 export interface AttributorSources {
   log: Logger
   routes (): Iterable<KnownRoute>
+  keptRequests: KeptRequests
   openProfiler (): Profiler
 }
+
+interface Round { profiler: Profiler, startedAtMs: number }
 
 // A round is read up to five times, each time after half as long again, as a longer recording sees through longer-lived caches.
 const MAX_FIRST_READ_MS = 5 * 60_000
@@ -30,7 +35,7 @@ function pointsToBuffers ({ kind, kinds: { heap, external, native, gpa } }: Grow
 export class Attributor {
   readonly #sources: AttributorSources
   readonly #firstReadMs: number
-  #round: { profiler: Profiler, startedAtMs: number } | undefined
+  #round: Round | undefined
   #restUntilMs = -Infinity
   /** The length of the recording that was last read for this verdict. */
   #lastReadMs = 0
@@ -64,10 +69,16 @@ export class Attributor {
     const wanted = verdict.growing ? growth !== undefined : verdict.suspected
     if (!wanted || nowMs < this.#restUntilMs) return this.#rest(nowMs)
 
-    const { profiler, startedAtMs } = this.#round ??= { profiler: this.#sources.openProfiler(), startedAtMs: nowMs }
+    const { profiler, startedAtMs } = this.#round ??= this.#openRound(nowMs)
     if (pointsToBuffers(verdict)) profiler.weighBuffers()
     if (profiler.elapsedMs() >= this.#nextReadMs() && growth !== undefined) return this.#read(profiler, growth, nowMs)
     return nowMs - startedAtMs >= ROUND_IN_FIRST_READS * this.#firstReadMs ? this.#rest(nowMs) : undefined
+  }
+
+  #openRound (nowMs: number): Round {
+    const profiler = this.#sources.openProfiler()
+    this.#sources.keptRequests.start()
+    return { profiler, startedAtMs: nowMs }
   }
 
   #noteVerdict (growth: Growth | undefined, nowMs: number): void {
@@ -90,12 +101,14 @@ export class Attributor {
 
   async #read (profiler: Profiler, growth: Growth, nowMs: number): Promise<Finding | undefined> {
     const recording = profiler.read()
+    const keptRequests = this.#sources.keptRequests.survivors()
+    const isFinal = this.#isFullLength(recording.elapsedMs)
     const isLaterRound = this.#isFullLength(this.#lastReadMs)
     this.#lastReadMs = recording.elapsedMs
-    if (this.#isFullLength(recording.elapsedMs)) this.#rest(nowMs)
-    const suspects = await rankSuspects(recording, growth, locateHandlers(this.#sources.routes()))
+    if (isFinal) this.#rest(nowMs)
+    const suspects = await rankSuspects(recording, growth, locateHandlers(this.#sources.routes()), keptRequests)
     // A leak that has paused for a round leaves its suspects standing.
-    return isLaterRound && suspects.length === 0 ? undefined : { suspects, profile: recording.profile }
+    return isLaterRound && suspects.length === 0 ? undefined : { suspects, profile: recording.profile, isFinal }
   }
 
   #rest (nowMs: number): undefined {
@@ -103,6 +116,7 @@ export class Attributor {
     const { profiler, startedAtMs } = this.#round
     this.#round = undefined
     this.#restUntilMs = nowMs + REST_IN_ROUNDS * (nowMs - startedAtMs)
+    this.#sources.keptRequests.stop()
     profiler.close()
   }
 }

@@ -2,25 +2,13 @@
 // megabytes a second then gives one sample a minute. So new Buffers get heap objects that the profiler does see: in
 // proportion to their length, and alive as long as they are.
 import { isAnyArrayBuffer } from 'node:util/types'
-import { KiB } from '../../units.js'
 import { BufferSites } from './buffer-sites.js'
+import { PIECE_BYTES } from './labels.js'
 
 type Factory = typeof FACTORIES[number]
 
 const FACTORIES = ['alloc', 'allocUnsafe', 'allocUnsafeSlow', 'from', 'concat'] as const
-const PIECE_BYTES = 32 * KiB
 const MAX_PIECES = 512
-
-function makeBallast (pieces: number): unknown[] {
-  const ballast = []
-  for (let made = 0; made < pieces; made++) {
-    const piece = new Array(PIECE_BYTES / 8)
-    // V8 shrinks the array in place, and the profiler remembers the size it was born with.
-    piece.length = 1
-    ballast.push(piece)
-  }
-  return ballast
-}
 
 /** Wraps `Buffer`'s factories until it is closed. They return just what they did before. */
 export class Ballast {
@@ -60,6 +48,6 @@ export class Ballast {
     if (pieces === 0) return
     // A slice keeps the whole ArrayBuffer alive, but Node's pool is not any one Buffer's doing.
     const owner = buffer.buffer.byteLength === buffer.length ? buffer.buffer : buffer
-    this.#ballasts.set(owner, this.sites.run(factory, () => makeBallast(Math.min(pieces, MAX_PIECES))))
+    this.#ballasts.set(owner, this.sites.makerFor(factory)(Math.min(pieces, MAX_PIECES)))
   }
 }

@@ -1,11 +1,7 @@
 // V8's heap profiler does not see a function that the optimiser has inlined, as it soon does a small, hot helper. A stack
-// trace does. So each place that makes Buffers gets a script of its own, and its ballast is made from there: the script's
-// name in the profile then leads back to the whole stack trace.
-import { compileFunction } from 'node:vm'
-import { keepOwnFrame } from './own-frame.js'
+// trace does. So each place that makes Buffers gets a label, which leads from its ballast back to the whole trace.
+import { LABEL_SCHEME, type PieceMaker, labelledPieces } from './labels.js'
 import type { CallFrame } from './profiler.js'
-
-type Run = <Result>(make: () => Result) => Result
 
 const FRAMES = 12
 const MAX_SITES = 1000
@@ -37,24 +33,23 @@ function callersOf (callee: Function): CallFrame[] {
 }
 
 export class BufferSites {
-  /** The callers that each script stands for, by its URL. */
+  /** The callers that each label stands for. */
   readonly callers = new Map<string, CallFrame[]>()
-  readonly #runs = new Map<string, Run>()
+  readonly #makers = new Map<string, PieceMaker>()
   readonly #untraced = this.#add('', [])
 
-  /** Runs `make` from the script that stands for the present callers of `callee`. */
-  run<Result> (callee: Function, make: () => Result): Result {
+  /** The maker that is labelled for the present callers of `callee`. */
+  makerFor (callee: Function): PieceMaker {
     const callers = callersOf(callee)
     const key = callers.map(({ url, lineNumber, columnNumber }) => `${url}:${lineNumber}:${columnNumber}`).join('\n')
-    const run = this.#runs.get(key) ?? (this.#runs.size < MAX_SITES ? this.#add(key, callers) : this.#untraced)
-    return run(make)
+    return this.#makers.get(key) ?? (this.#makers.size < MAX_SITES ? this.#add(key, callers) : this.#untraced)
   }
 
-  #add (key: string, callers: CallFrame[]): Run {
-    const filename = `fastify-arena:buffers/${this.#runs.size}`
-    const run = keepOwnFrame(compileFunction('return function bufferBallast (make) { return make() }', [], { filename })() as Run)
-    this.#runs.set(key, run)
-    this.callers.set(filename, callers)
-    return run
+  #add (key: string, callers: CallFrame[]): PieceMaker {
+    const label = `${LABEL_SCHEME}buffers/${this.#makers.size}`
+    const maker = labelledPieces(label)
+    this.#makers.set(key, maker)
+    this.callers.set(label, callers)
+    return maker
   }
 }

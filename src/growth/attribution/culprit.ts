@@ -1,19 +1,23 @@
 import { sep } from 'node:path'
+import { LABEL_SCHEME } from './labels.js'
 import type { CallFrame } from './profiler.js'
 import { type Position, type SourceMaps, toPath } from './source-maps.js'
 
 export interface Culprit extends Position { function: string }
+/** For memory of which only the route is known. */
+export const UNKNOWN: Culprit = { function: '(unknown)', file: '', line: 0 }
 type Owner = 'application' | 'dependency' | 'platform'
 
 // A bundler moves this file, and then no folder is ours.
 const OWN_ROOT = /^(.*[\\/])src[\\/]growth[\\/]attribution$/.exec(__dirname)?.[1]
 const OWN_FOLDERS = OWN_ROOT === undefined ? [] : ['src', 'plugins'].map((folder) => OWN_ROOT + folder + sep)
-const FRAMEWORK = /[\\/]node_modules[\\/](fastify|fastify-arena)[\\/](?!node_modules)/
+// With Fastify's router and parsers, which make the parts of a request and keep none.
+const FRAMEWORK = /[\\/]node_modules[\\/](fastify|fastify-arena|find-my-way|fast-querystring|secure-json-parse)[\\/](?!node_modules)/
 const DEPENDENCY = /[\\/]node_modules[\\/]/
 
 function ownerOf (file: string): Owner {
   // V8's built-ins and generated code, such as Fastify's serializers, have no file.
-  if (file === '' || /^(node|fastify-arena):/.test(file)) return 'platform'
+  if (file === '' || file.startsWith('node:') || file.startsWith(LABEL_SCHEME)) return 'platform'
   if (FRAMEWORK.test(file) || OWN_FOLDERS.some((folder) => file.startsWith(folder))) return 'platform'
   return DEPENDENCY.test(file) ? 'dependency' : 'application'
 }

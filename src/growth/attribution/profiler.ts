@@ -4,6 +4,7 @@ import { KiB, MiB } from '../../units.js'
 import { AllocationMeter, type Rates } from './allocation-meter.js'
 import { Ballast } from './ballast.js'
 import { call, connect } from './inspector.js'
+import { type TimeMark, TimeMarks, takeTimeMarks } from './time-marks.js'
 
 /** A function's position in the running script, counted from 0. */
 export interface CallFrame { functionName: string, scriptId: string, url: string, lineNumber: number, columnNumber: number }
@@ -16,6 +17,8 @@ export interface Recording {
   profile: HeapProfile
   intervalBytes: number
   elapsedMs: number
+  /** In order. The last is from the end of the recording. */
+  marks: TimeMark[]
   ballastRatio: number
   /** For the URL of each script that makes ballast, the code that made those Buffers, innermost first. */
   bufferCallers: ReadonlyMap<string, CallFrame[]>
@@ -57,6 +60,7 @@ class PacedProfiler {
   readonly #timer = setInterval(() => this.#tick(), METER_EVERY_MS).unref()
   #intervalBytes = 0
   #startedAtMs: number | undefined
+  #marks: TimeMarks | undefined
   #failure: unknown
   #ballast: Ballast | undefined
 
@@ -71,11 +75,11 @@ class PacedProfiler {
 
   read (): Recording {
     const elapsedMs = this.elapsedMs()
-    // So large that it is all but sure to be sampled, and its ordinal tells how many samples were taken in all.
-    const marker = new Array(2 * this.#intervalBytes)
+    this.#marks?.mark(elapsedMs)
     const { profile } = call<{ profile: HeapProfile }>(this.#session, 'HeapProfiler.getSamplingProfile')
-    marker.length = 0
-    return { profile, intervalBytes: this.#intervalBytes, elapsedMs, ballastRatio: this.#ballast?.ratio ?? 1, bufferCallers: this.#ballast?.sites.callers ?? new Map() }
+    const marks = takeTimeMarks(profile)
+    const ballast = this.#ballast
+    return { profile, intervalBytes: this.#intervalBytes, elapsedMs, marks, ballastRatio: ballast?.ratio ?? 1, bufferCallers: ballast?.sites.callers ?? new Map() }
   }
 
   weighBuffers (): void {
@@ -96,6 +100,7 @@ class PacedProfiler {
     try {
       const rates = this.#meter.read(this.#ballast?.bufferBytes ?? 0)
       if (this.#startedAtMs === undefined || this.#isTooDear(rates)) this.#restart(rates)
+      else this.#marks?.markIfDue(this.elapsedMs())
     } catch (error) {
       this.#failure = error
     }
@@ -119,6 +124,7 @@ class PacedProfiler {
     if (isSampling(this.#session)) throw new Error("another tool is using V8's sampling heap profiler")
     call(this.#session, 'HeapProfiler.startSampling', { samplingInterval: this.#intervalBytes })
     this.#startedAtMs = performance.now()
+    this.#marks = new TimeMarks(this.#intervalBytes)
   }
 
   #stop (): void {

@@ -1,4 +1,5 @@
 import type { CallFrame, ProfileNode, Recording } from './profiler.js'
+import { ordinalAt } from './time-marks.js'
 
 /** What was allocated in the first half of a recording, and is alive at its end. */
 export interface Survivors {
@@ -13,7 +14,12 @@ export interface Survivors {
   /** The length of the Buffers that had ballast. */
   bufferBytes: number
 }
-export interface SurvivingStack extends Survivors { innermostFirst: CallFrame[] }
+/**
+ * A recording is cut into quarters twice: by the clock, and by the amount allocated. A steady leak looks uneven by the
+ * first if traffic changes, and by the second if other code allocates in a burst.
+ */
+export type Cuts = [byTime: Survivors, byAllocation: Survivors]
+export interface SurvivingStack { innermostFirst: CallFrame[], cuts: Cuts }
 
 // The heap objects behind an ArrayBuffer and its view, in the 64-bit builds of Node 20 to 26.
 const WRAPPER_SIZES_BYTES = [88, 96, 104]
@@ -37,41 +43,56 @@ export function addSurvivors (sum: Survivors, more: Survivors): Survivors {
   return sum
 }
 
-function survivorsByNode ({ profile, intervalBytes }: Recording): Map<number, Survivors> {
-  const taken = profile.samples.reduce((last, { ordinal }) => Math.max(last, ordinal), 0)
+/** Counts one sample that is alive, and says whether it is old enough to be a survivor. */
+export function addToQuarter (survivors: Survivors, quarter: number): boolean {
+  if (quarter === 1) survivors.oldestSamples++
+  if (quarter <= 2) survivors.samples++
+  if (quarter === 3) survivors.youngerSamples++
+  return quarter <= 2
+}
+
+/** A leak keeps its oldest objects as well as any. A cache has lost more of them than chance explains. */
+export function isFading ({ samples, oldestSamples: first, youngerSamples: third }: Survivors): boolean {
+  const second = samples - first
+  const later = (second + third) / 2
+  return first < 0.75 * second && later - first > 2.5 * Math.sqrt(first + later / 2)
+}
+
+function cutsByNode ({ profile, intervalBytes, elapsedMs, marks }: Recording): Map<number, Cuts> {
+  const taken = profile.samples.reduce((last, { ordinal }) => Math.max(last, ordinal), marks.at(-1)?.ordinal ?? 0)
+  const shares = [0.25, 0.5, 0.75]
+  const quarterEnds = [shares.map((share) => ordinalAt(marks, share * elapsedMs)), shares.map((share) => share * taken)]
   // The optimiser inlines Buffer's own functions out of the stack, so the size is the only sure sign of one.
   const wrapperSizes = WRAPPER_SIZES_BYTES.map((bytes) => reportedBytes(bytes, intervalBytes))
-  const byNode = new Map<number, Survivors>()
+  const byNode = new Map<number, Cuts>()
   for (const { nodeId, size, ordinal } of profile.samples) {
-    const quarter = Math.ceil(4 * ordinal / taken)
-    if (quarter === 4) continue
-    const survivors = byNode.get(nodeId) ?? noSurvivors()
-    byNode.set(nodeId, survivors)
-    if (quarter === 3) {
-      survivors.youngerSamples++
-      continue
+    const cuts = byNode.get(nodeId) ?? [noSurvivors(), noSurvivors()]
+    byNode.set(nodeId, cuts)
+    for (const [at, survivors] of cuts.entries()) {
+      if (!addToQuarter(survivors, 1 + quarterEnds[at]!.filter((end) => ordinal > end).length)) continue
+      survivors.heapBytes += size
+      if (wrapperSizes.includes(size)) survivors.wrapperSamples++
     }
-    survivors.samples++
-    survivors.heapBytes += size
-    if (quarter === 1) survivors.oldestSamples++
-    if (wrapperSizes.includes(size)) survivors.wrapperSamples++
   }
   return byNode
 }
 
+function toStack (frames: CallFrame[], cuts: Cuts, { bufferCallers, ballastRatio }: Recording): SurvivingStack {
+  const traced = frames.map(({ url }) => bufferCallers.get(url)).find((callers) => callers !== undefined)
+  if (traced === undefined) return { innermostFirst: frames, cuts }
+  const asBuffers = (ballast: Survivors): Survivors => ({ ...ballast, heapBytes: 0, bufferBytes: ballast.heapBytes / ballastRatio })
+  // A trace has the inlined functions, and the profile's frames after it have the depth and the handler's script.
+  return { innermostFirst: [...traced, ...frames], cuts: [asBuffers(cuts[0]), asBuffers(cuts[1])] }
+}
+
 /** Being alive is not enough: a busy route always has young objects in use. A leak's old ones are alive too. */
 export function survivingStacks (recording: Recording): SurvivingStack[] {
-  const byNode = survivorsByNode(recording)
+  const byNode = cutsByNode(recording)
   const stacks: SurvivingStack[] = []
   const visit = (node: ProfileNode, callers: CallFrame[]): void => {
     const innermostFirst = [node.callFrame, ...callers]
-    const survivors = byNode.get(node.id)
-    if (survivors !== undefined) {
-      const traced = innermostFirst.map(({ url }) => recording.bufferCallers.get(url)).find((frames) => frames !== undefined)
-      // A trace has the inlined functions, and the profile's frames after it have the depth and the handler's script.
-      const asBuffers = traced && { heapBytes: 0, bufferBytes: survivors.heapBytes / recording.ballastRatio, innermostFirst: [...traced, ...innermostFirst] }
-      stacks.push({ ...survivors, innermostFirst, ...asBuffers })
-    }
+    const cuts = byNode.get(node.id)
+    if (cuts?.some(({ samples, youngerSamples }) => samples + youngerSamples > 0) === true) stacks.push(toStack(innermostFirst, cuts, recording))
     for (const child of node.children) visit(child, innermostFirst)
   }
   visit(recording.profile.head, [])

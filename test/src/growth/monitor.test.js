@@ -115,3 +115,16 @@ t.test('with growth off nothing is sampled, and a capture still works', async (t
   t.match(JSON.parse(readFileSync(bundle)), { report: { summary: 'Growth detection is turned off.' } })
   t.same(monitor.history(), [])
 })
+
+t.test('a round of profiling that names nothing says what to try', async (t) => {
+  const sample = { timeMs: 0, rss: 200 * MiB, heapUsed: 30 * MiB, external: 0, majorGcs: 0 }
+  // No real function could explain a GiB at every sample.
+  function read () {
+    sample.heapUsed += 1024 * MiB
+    sample.majorGcs++
+    return { ...sample, timeMs: performance.now(), heapAfterMajorGc: sample.heapUsed }
+  }
+  const { lines } = watch(t, undefined, { growth: { sampleIntervalMs: 10, warmupMs: 0, windowMs: 600, attribution: true }, sources: { read } })
+  const line = await until(() => lines.find(({ message }) => message.startsWith('Profiling found no code')), { timeoutMs: 60_000, everyMs: 50 })
+  t.match(line, { level: 'warn', message: /heapSnapshot/, memory: { kind: 'heap' } })
+})

@@ -2,6 +2,7 @@
 
 const t = require('tap')
 const { Attributor } = require('../../../../dist/src/growth/attribution/attributor.js')
+const { KeptRequests } = require('../../../../dist/src/growth/attribution/kept-requests.js')
 
 const rates = (external) => ({ heap: { bytesPerSecond: 10 }, external: { bytesPerSecond: external }, native: { bytesPerSecond: 0 }, gpa: { bytesPerSecond: 0 } })
 const CALM = { growing: false, suspected: false, kinds: rates(0) }
@@ -16,11 +17,12 @@ async function play (...phases) {
   const attributor = new Attributor(10_000, {
     log: { warn: ({ err }) => note(err.message) },
     routes: () => [],
+    keptRequests: new KeptRequests(),
     openProfiler () {
       note('open')
       const openedAt = second
       const elapsedMs = () => (second - openedAt) * 1000
-      const read = () => note('read') && { profile: { head: { children: [] }, samples: [] }, elapsedMs: elapsedMs(), intervalBytes: 1024 }
+      const read = () => note('read') && { profile: { head: { children: [] }, samples: [] }, marks: [], elapsedMs: elapsedMs(), intervalBytes: 1024 }
       return { elapsedMs, read, weighBuffers: () => events.add('weigh'), close: () => note('close') }
     }
   })

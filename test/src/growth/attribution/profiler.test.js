@@ -13,7 +13,7 @@ t.test('two apps share the profiler, and it stops when the last has closed', asy
   const [one, other] = [openProfiler(), openProfiler()]
   await started(one)
   one.close()
-  t.ok(other.read().profile.samples.length > 0)
+  t.ok(other.read().marks.length > 0)
   other.close()
   const session = connect()
   t.throws(() => call(session, 'HeapProfiler.getSamplingProfile'), /not started/)
@@ -28,6 +28,17 @@ t.test("another tool's recording is left running", async (t) => {
   profiler.close()
   t.ok(call(session, 'HeapProfiler.stopSampling').profile.head)
   session.disconnect()
+})
+
+t.test('a recording knows its time, and the marks for that do not pass for memory', async (t) => {
+  const profiler = openProfiler()
+  t.teardown(() => profiler.close())
+  await until(() => profiler.elapsedMs() > 1200, { everyMs: 100 })
+  const { marks, profile, elapsedMs } = profiler.read()
+  const times = [...new Set(marks.map((mark) => mark.elapsedMs))]
+  t.ok(times.length > 1 && times.every((time, at) => time > (times[at - 1] ?? 0) && time < elapsedMs + 1), String(times))
+  t.notMatch(JSON.stringify(profile), /fastify-arena:time/)
+  t.notOk(profile.samples.some(({ ordinal }) => marks.some((mark) => mark.ordinal === ordinal)))
 })
 
 t.test('the interval widens when allocation speeds up', async (t) => {

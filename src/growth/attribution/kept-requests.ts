@@ -1,0 +1,59 @@
+import type { EventEmitter } from 'node:events'
+import { addToQuarter, noSurvivors, type Survivors } from './survivors.js'
+
+/** `samples` counts a route's watched requests that are alive after their end. Each stands for `stride` requests. */
+export interface KeptOfRoute extends Survivors { route: string, stride: number }
+interface Watched { seen: number, stride: number, ended: Array<{ at: number, token: WeakRef<object> }> }
+
+const MAX_WATCHED_PER_ROUTE = 128
+
+/**
+ * Finds the routes whose requests stay alive. Node and Fastify allocate those, so the heap profile does not lead to the
+ * application, though a kept request is among the commonest leaks.
+ */
+export class KeptRequests {
+  // A WeakRef holds its target until a major collection. A WeakMap lets go of a large body at a minor one.
+  #round: { routes: Map<string, Watched>, tokens: WeakMap<object, object> } | undefined
+
+  get isWatching (): boolean {
+    return this.#round !== undefined
+  }
+
+  start (): void {
+    this.#round = { routes: new Map(), tokens: new WeakMap() }
+  }
+
+  stop (): void {
+    this.#round = undefined
+  }
+
+  /** The request counts as kept while any of its `parts` is, once `response` has closed. */
+  note (route: string, response: Pick<EventEmitter, 'once'>, parts: unknown[]): void {
+    if (this.#round === undefined) return
+    const { routes, tokens } = this.#round
+    if (!routes.has(route)) routes.set(route, { seen: 0, stride: 1, ended: [] })
+    const watched = routes.get(route)!
+    const at = ++watched.seen
+    // By lot, as a fixed step could miss a leak that is in rhythm with it.
+    if (Math.random() * watched.stride >= 1) return
+    const token = {}
+    for (const part of parts) if (typeof part === 'object' && part !== null) tokens.set(part, token)
+    const weakToken = new WeakRef(token)
+    response.once('close', () => { add(watched, at, weakToken) })
+  }
+
+  /** True only just after a full collection. */
+  survivors (): KeptOfRoute[] {
+    return [...this.#round?.routes ?? []].map(([route, { seen, stride, ended }]) => {
+      const kept = { ...noSurvivors(), route, stride }
+      for (const { at, token } of ended) if (token.deref() !== undefined) addToQuarter(kept, Math.ceil(4 * at / seen))
+      return kept
+    })
+  }
+}
+
+function add (watched: Watched, at: number, token: WeakRef<object>): void {
+  if (watched.ended.push({ at, token }) < MAX_WATCHED_PER_ROUTE) return
+  watched.stride *= 2
+  watched.ended = watched.ended.filter(() => Math.random() < 0.5)
+}
