@@ -113,7 +113,8 @@ export class Runtime implements LifetimeHost, MetricSource {
     const { level, source, usedBytes, limitBytes } = event
     this.log[level === 'normal' ? 'info' : 'warn']({ pressure: event },
       `Memory pressure is ${level}: ${formatBytes(usedBytes)} of the ${source} limit of ${formatBytes(limitBytes)} is in use.`)
-    if (level === 'critical') callSafely(this.log, 'capturing evidence', () => this.monitor.capture('pressure'))
+    // V8 can give up at about 90% of its limit, so for the heap `critical` may never come.
+    if (level === 'critical' || (level === 'high' && source === 'heap')) callSafely(this.log, 'capturing evidence', () => this.monitor.capture('pressure'))
     this.onPressure?.(event)
   }
 }

@@ -74,7 +74,7 @@ export class Exchange implements Progress {
   }
 
   get isRunning (): boolean {
-    return this.running > 0 && !this.#isParked
+    return this.running > 0 && !this.#isParked()
   }
 
   get aborted (): boolean {
@@ -83,7 +83,7 @@ export class Exchange implements Progress {
   }
 
   get mayRun (): boolean {
-    return this.#owesReply || this.overtaken || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked) ||
+    return this.#owesReply() || this.overtaken || this.lostTrack || this.callbacksOwed > 0 || (this.running > 0 && this.#isParked()) ||
       this.#payloads?.isUnfinished === true
   }
 
@@ -151,13 +151,13 @@ export class Exchange implements Progress {
     if (lifetime !== undefined && this.response !== 'pending') settled.then(() => { lifetime.advance() })
   }
 
-  get #owesReply (): boolean {
+  #owesReply (): boolean {
     if (this.answered) return false
     // When the client has left, Fastify may send nothing for an async handler that has finished.
     return !this.#handlerFulfilled || this.escaped || this.awaitsReply || this.body !== 'nothing yet' || this.reply.raw.headersSent
   }
 
-  get #isParked (): boolean {
+  #isParked (): boolean {
     return this.awaitsReply && this.response === 'cut'
   }
 

@@ -79,8 +79,8 @@ export class Lifetime extends Tenant implements Waiter {
   advance (): void {
     const progress = this.#progress
     if (this.#state !== 'open' || progress.response === 'pending') return
-    if (this.#isInUse && progress.response === 'flushed') return
-    if (this.#isInUse || (progress.mayRun && !this.#gaveUp)) return this.#patience.add(this)
+    if (this.#isInUse() && progress.response === 'flushed') return
+    if (this.#isInUse() || (progress.mayRun && !this.#gaveUp)) return this.#patience.add(this)
     if (this.#arena?.hasCleanups === true) return this.#runDefers(this.#arena)
     const clean = progress.response === 'flushed' && !progress.failed && !progress.escaped && !progress.mayRun
     this.#state = progress.mayRun ? 'idle' : 'ended'
@@ -90,9 +90,9 @@ export class Lifetime extends Tenant implements Waiter {
   keepsWaiting (waitedMs: number): boolean {
     if (this.#state !== 'open') return false
     // Only a defer can tell an early end from a late one, so of unwatched code only defers are worth a long wait.
-    const worthWaiting = this.#isInUse || (this.#progress.mayRun && this.#progress.isExpected && this.#arena?.hasCleanups === true)
+    const worthWaiting = this.#isInUse() || (this.#progress.mayRun && this.#progress.isExpected && this.#arena?.hasCleanups === true)
     if (worthWaiting && waitedMs < MAX_WAIT_MS) return true
-    if (this.#isInUse) {
+    if (this.#isInUse()) {
       // A handler that waits for a client who has left never settles. It keeps its defers, but not its share of the budget.
       if (this.#progress.response === 'cut') this.#giveUpSlabs('abandon')
       return false
@@ -102,7 +102,7 @@ export class Lifetime extends Tenant implements Waiter {
     return false
   }
 
-  get #isInUse (): boolean {
+  #isInUse (): boolean {
     return this.#progress.isRunning || this.#arena?.isHeld === true
   }
 

@@ -94,9 +94,13 @@ export class Account extends LiveBytes {
   }
 
   freed (bytes: number): void {
+    this.countFree()
+    this.shrank(bytes)
+  }
+
+  countFree (): void {
     this.frees++
     this.totals.frees++
-    this.shrank(bytes)
   }
 
   /** Negative when memory is given back. */

@@ -72,7 +72,7 @@ export abstract class Region extends BaseAllocator {
     if (!newest) return
     const bytes = Math.min(buffer.byteLength, this.#liveBytes)
     this.#retreat(buffer.byteOffset - this.#base)
-    this.account.freed(0)
+    this.account.countFree()
     this.#discharge(bytes)
   }
 

@@ -54,6 +54,7 @@ export interface GrowthReport {
   kinds: Record<GrowthKind | 'rss', KindReport>
 }
 
+export const DEFAULT_WINDOW_MS = 600_000
 const KINDS: readonly GrowthKind[] = ['heap', 'external', 'native', 'gpa']
 /** The ceiling of `heapUsed` is followed as the floor of its negative. */
 const SERIES = [...KINDS, 'rss', 'heapCeiling'] as const
@@ -66,7 +67,7 @@ const NATIVE_TOLERANCE = 1.75
 
 function checkOptions (options: GrowthOptions): Required<GrowthOptions> {
   if (typeof options !== 'object' || options === null) throw new errors.FST_MEM_INVALID_OPTION('growth options must be an object')
-  const { warmupMs = 300_000, windowMs = 600_000 } = options
+  const { warmupMs = 300_000, windowMs = DEFAULT_WINDOW_MS } = options
   if (!isAmount(warmupMs)) throw new errors.FST_MEM_INVALID_OPTION(`growth.warmupMs must be a number of 0 or more, not ${String(warmupMs)}`)
   if (!isAmount(windowMs) || windowMs < 1) throw new errors.FST_MEM_INVALID_OPTION(`growth.windowMs must be a number of 1 or more, not ${String(windowMs)}`)
   return { warmupMs, windowMs }

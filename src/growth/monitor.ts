@@ -4,7 +4,7 @@ import type { KnownRoute } from './attribution/handlers.js'
 import { KeptRequests } from './attribution/kept-requests.js'
 import { openProfiler } from './attribution/profiler.js'
 import { MAX_SUSPECTS, type Suspect } from './attribution/suspects.js'
-import { GrowthDetector, type GrowthReport, type GrowthSample } from './detector.js'
+import { DEFAULT_WINDOW_MS, GrowthDetector, type GrowthReport, type GrowthSample } from './detector.js'
 import { type Capture, EvidenceRecorder, type EvidenceSettings } from './evidence/recorder.js'
 import { type HistoryPoint, remember } from './history.js'
 import { describeGrowth, type MemoryReport } from './report.js'
@@ -32,6 +32,7 @@ export interface MonitorSettings {
 
 // Two functions that leak alike can swap places at every sample.
 const MAX_NAMINGS_PER_VERDICT = 5
+const MIN_SAMPLES_PER_WINDOW = 12
 const NO_SUSPECT = 'Profiling found no code behind the growth, and will try again. ' +
   'Starting node with --no-turbo-allocation-folding lets it see more, and evidence.heapSnapshot shows what keeps the memory.'
 
@@ -64,6 +65,10 @@ export class GrowthMonitor {
       headroomBytes: () => sources.headroomBytes()
     })
     if (growth === false) return
+    const coarsestMs = Math.ceil((growth.windowMs ?? DEFAULT_WINDOW_MS) / MIN_SAMPLES_PER_WINDOW)
+    if (growth.sampleIntervalMs > coarsestMs) {
+      log.warn({ growth }, `The shortest growth window has too few samples, so verdicts will come late. Set growth.sampleIntervalMs to ${coarsestMs} or less.`)
+    }
     if (growth.attribution) this.#attributor = new Attributor(growth.windowMs, { log, routes: () => sources.routes(), keptRequests: this.keptRequests, openProfiler })
     this.#timer = setInterval(() => this.#tick(), growth.sampleIntervalMs).unref()
   }

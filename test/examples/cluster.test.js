@@ -4,12 +4,13 @@ const { join } = require('node:path')
 const t = require('tap')
 const { buildApp, call } = require('../helpers/app.js')
 const { needs } = require('../helpers/programs.js')
-const { ROOT, start, startPrometheus } = require('../helpers/prometheus.js')
+const { ROOT, startPrometheus } = require('../helpers/prometheus.js')
+const { start } = require('../helpers/start.js')
 const { until } = require('../helpers/until.js')
 
 async function startCluster (t, script) {
   const env = { ...process.env, NODE_OPTIONS: '', HOST: '127.0.0.1', PORT: '0', METRICS_PORT: '0', WORKERS: '2' }
-  const logged = start(t, process.execPath, [join(ROOT, script)], { env })
+  const { logged } = start(t, process.execPath, [join(ROOT, script)], { env })
   const worker = async (id) => {
     const [, pid, port] = await logged(new RegExp(`Worker ${id} \\(pid (\\d+)\\) serves port (\\d+)`))
     return { pid: Number(pid), port: Number(port) }

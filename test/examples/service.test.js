@@ -33,7 +33,7 @@ function matches (csv, rows) {
 }
 
 t.test('real files of 0 bytes to 50 MB go through the example at once', async (t) => {
-  const { port, output, child, exited } = await startExample(t)
+  const { port, output, child, closed } = await startExample(t)
   t.match(output(), /\/metrics.*curl /s)
   const files = {
     empty: Buffer.alloc(0),
@@ -53,7 +53,7 @@ t.test('real files of 0 bytes to 50 MB go through the example at once', async (t
   t.equal((await call(port, '/reports/unknown')).status, 404)
   t.ok(await until(async () => parseMetrics(String((await call(port, '/metrics')).body)).requests_total > 100), 'it makes traffic of its own')
   child.kill('SIGINT')
-  t.same(await exited, [0, null])
+  t.same(await closed, [0, null])
 })
 
 t.test('the example, with its body parser, writer and cache, survives the failure sweep and stays in budget', async (t) => {

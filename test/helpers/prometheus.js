@@ -1,7 +1,6 @@
 'use strict'
 
-const { spawn, spawnSync } = require('node:child_process')
-const { once } = require('node:events')
+const { spawnSync } = require('node:child_process')
 const { mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs')
 const { tmpdir } = require('node:os')
 const { join } = require('node:path')
@@ -9,6 +8,7 @@ const YAML = require('yaml')
 const { CONFIG } = require('../../build/scripts/monitoring/config.js')
 const { monitoringFiles } = require('../../build/scripts/monitoring/files.js')
 const { call } = require('./app.js')
+const { start } = require('./start.js')
 const { until } = require('./until.js')
 
 const ROOT = join(__dirname, '../..')
@@ -24,30 +24,13 @@ function run (program, args, options) {
   return { status, stdout, output: stdout + stderr }
 }
 
-/** Runs a program until the test ends. `logged` waits for a pattern in its output. */
-function start (t, program, args, options) {
-  const child = spawn(program, args, options)
-  // Not `exit`: the pipes close only when the workers of a cluster have gone too.
-  const closed = once(child, 'close')
-  let output = ''
-  for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => { output += text })
-  t.teardown(() => {
-    child.kill()
-    return closed
-  })
-  return (pattern) => until(() => {
-    if (child.exitCode !== null) throw new Error(`${program} ended: ${output}`)
-    return pattern.exec(output)
-  }, { timeoutMs: 60_000, everyMs: 50 })
-}
-
 /** Starts Prometheus or Alertmanager on a free loopback port, in a folder that holds `files`. */
 async function startServer (t, program, args, files) {
   const cwd = mkdtempSync(join(tmpdir(), 'fastify-arena-'))
   // Teardowns run last to first, so the folder outlives the program.
   t.teardown(() => rmSync(cwd, { recursive: true }))
   for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text)
-  const logged = start(t, program, ['--config.file=config.yml', '--web.listen-address=127.0.0.1:0', ...args], { cwd })
+  const { logged } = start(t, program, ['--config.file=config.yml', '--web.listen-address=127.0.0.1:0', ...args], { cwd })
   const port = Number((await logged(/msg="Listening on" address=127\.0\.0\.1:(\d+)/))[1])
   await until(async () => (await call(port, '/-/ready')).status === 200, { timeoutMs: 60_000, everyMs: 50 })
   return port
@@ -91,4 +74,4 @@ function startAlertmanager (t, webhookPort) {
   return startServer(t, 'prometheus-alertmanager', ['--storage.path=data', '--cluster.listen-address='], { 'config.yml': YAML.stringify(config) })
 }
 
-module.exports = { ROOT, readProjectFile, run, start, startAlertmanager, startPrometheus }
+module.exports = { ROOT, readProjectFile, run, startAlertmanager, startPrometheus }

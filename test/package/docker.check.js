@@ -7,7 +7,8 @@ const t = require('tap')
 const YAML = require('yaml')
 const { call } = require('../helpers/app.js')
 const { needs } = require('../helpers/programs.js')
-const { ROOT, readProjectFile, run, start } = require('../helpers/prometheus.js')
+const { ROOT, readProjectFile, run } = require('../helpers/prometheus.js')
+const { start } = require('../helpers/start.js')
 
 const readYaml = (path) => YAML.parse(readProjectFile(path))
 const { services } = readYaml('docker-compose.yml')
@@ -77,7 +78,7 @@ t.test("the Dockerfile's steps, run in temporary folders, give a working service
     if (name === 'RUN') execute(t, argument, stages.at(-1))
   }
   const [program, ...args] = JSON.parse(argumentOf('ENTRYPOINT'))
-  const logged = start(t, program, [...args, '--no-traffic'], { cwd: stages.at(-1), env: { ...ENV, HOST: '127.0.0.1', PORT: '0' } })
+  const { logged } = start(t, program, [...args, '--no-traffic'], { cwd: stages.at(-1), env: { ...ENV, HOST: '127.0.0.1', PORT: '0' } })
   const port = Number((await logged(/127\.0\.0\.1:(\d+)/))[1])
   t.equal((await call(port, '/report')).status, 200)
   t.match(String((await call(port, '/metrics')).body), 'fastify_memory_request_bytes_count{method="GET",route="/report"} 1')

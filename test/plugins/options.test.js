@@ -22,6 +22,11 @@ t.test('an unknown or wrong option is named at register', async (t) => {
   }
 })
 
+t.test('a window with too few samples gets a warning that names the cure', async (t) => {
+  t.match((await buildApp(t, { growth: { windowMs: 12_000 } })).logs, [{ level: 40, msg: /growth.sampleIntervalMs to 1000 or less/ }])
+  t.same((await buildApp(t, { growth: { windowMs: 12_000, sampleIntervalMs: 1000 } })).logs, [])
+})
+
 t.test('every feature can be turned off', async (t) => {
   const app = await buildApp(t, { metrics: false, growth: false, pressure: false, logLevel: 'warn' })
   app.get('/', async (request) => request.arena.dupe(String(request.gpa === app.gpa)))

@@ -37,6 +37,15 @@ t.test('under critical pressure it sheds before the body, while metrics and exem
   await until(() => readdirSync(directory).some((name) => name.endsWith('.json')))
 })
 
+t.test("the heap's evidence is written at high already", async (t) => {
+  const directory = t.testdir()
+  const app = await buildApp(t, { pressure: { highRatio: 1e-4 }, evidence: { directory } })
+  const { level, source } = (await until(() => app.logs.find((line) => line.pressure))).pressure
+  t.equal(level, 'high')
+  if (source !== 'heap') return t.pass('a container is fuller than the heap here', { skip: true })
+  await t.resolves(until(() => readdirSync(directory).some((name) => name.endsWith('.json'))))
+})
+
 t.test('without pressure.shed nothing is refused', async (t) => {
   const app = await buildApp(t, { pressure: { limitBytes: '1MiB' } })
   app.get('/', async () => app.memory.pressure)
