@@ -38,7 +38,7 @@ export interface Profiler {
 const SAMPLES_PER_SECOND = 1800
 const TOLERATED_EXCESS = 1.5
 const LOAD_RESERVE = 3
-const BALLAST_BYTES_PER_SECOND = 16 * MiB
+const BALLAST_BYTES_PER_SECOND = 8 * MiB
 // Live samples take native memory, and reading them takes time.
 const MAX_LIVE_SAMPLES = 20_000
 const MIN_INTERVAL_BYTES = KiB
