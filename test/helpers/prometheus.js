@@ -61,7 +61,7 @@ async function startPrometheus (t, ports, alertmanagerPort) {
   }
   /** Each series as its labels and its `value`. */
   const query = async (expr) => (await api('query', { query: expr })).result.map(({ metric, value }) => ({ ...metric, value: Number(value[1]) }))
-  /** Waits until `expr` has a result. */
+  /** Waits until `expr` has a result. On a busy machine a scrape can time out, and then no series has one. */
   const when = (expr) => until(async () => (await query(expr))[0], { timeoutMs: 120_000, everyMs: 250 })
   return { api, query, when }
 }

@@ -23,13 +23,16 @@ t.test('from the example to a notification', needs('prometheus', 'promtool', 'pr
     startExample(t, ['--leak=buffers']), startExample(t, ['--quick']), startExample(t, ['--no-traffic']), startAlertmanager(t, webhook.port)
   ])
   const prometheus = await startPrometheus(t, { leaking: leaking.port, healthy: healthy.port, quiet: quiet.port }, alertmanagerPort)
+  // The example keeps 32 KiB for each visit.
+  const leaked = async () => ({ bytes: (await call(leaking.port, '/visit')).json().kept * 32 * 1024, seconds: performance.now() / 1000 })
+  const atStart = await leaked()
 
   await t.test('PromQL gives back the counts of known requests', async (t) => {
     const upload = (bytes) => call(quiet.port, '/checksums', { body: Buffer.alloc(bytes, 1), headers: { 'content-type': 'application/octet-stream' } })
     const reportBytes = []
     for (const bytes of [1000, 100_000, 200_000]) reportBytes.push((await upload(bytes)).body.length)
     await prometheus.when('fastify_memory_request_bytes_count{instance="quiet", route="/checksums"} == 3')
-    const value = async (name, labels = '') => (await prometheus.query(`fastify_memory_${name}{instance="quiet", ${labels}}`))[0].value
+    const value = async (name, labels = '') => (await prometheus.when(`fastify_memory_${name}{instance="quiet", ${labels}}`)).value
     t.equal(await value('arena_releases_total', 'outcome="recycled"'), 3)
     t.equal(await value('arenas_active'), 0)
     t.equal(await value('allocations_total', 'allocator="scratch"'), 1 + 2 + 4, 'a table for each block of 64 KiB')
@@ -49,10 +52,11 @@ t.test('from the example to a notification', needs('prometheus', 'promtool', 'pr
     })
   })
 
-  await t.test('the growth rate agrees with what Prometheus saw leak', async (t) => {
-    const [{ value }] = await prometheus.query(`fastify_memory_growth_bytes_per_second{instance="leaking", kind="external"}
-      / ignoring (kind) deriv(nodejs_external_memory_bytes[20s])`)
-    t.ok(value > 0.5 && value < 2, `the ratio is ${value}`)
+  await t.test('the growth rate from PromQL agrees with what was leaked', async (t) => {
+    const { value } = await prometheus.when('fastify_memory_growth_bytes_per_second{instance="leaking", kind="external"}')
+    const now = await leaked()
+    const ratio = value / ((now.bytes - atStart.bytes) / (now.seconds - atStart.seconds))
+    t.ok(ratio > 0.5 && ratio < 2, `the ratio is ${ratio}`)
   })
 
   await t.test('promtool accepts the metrics', async (t) => {
@@ -67,10 +71,11 @@ t.test('from the example to a notification', needs('prometheus', 'promtool', 'pr
 
   await t.test('every query of the dashboard returns data', async (t) => {
     const { panels, templating } = JSON.parse(readProjectFile('monitoring/grafana/dashboards/fastify-arena.json'))
-    const end = Date.now() / 1000
+    // A scrape that times out leaves its series stale, so this is a moment at which none had.
+    const { value: end } = await prometheus.when('vector(time() - 1) and on () sum(min_over_time(up[3s])) == 3')
     for (const { title, targets = [] } of panels) {
       for (const { expr, instant, legendFormat } of targets) {
-        const { result } = await prometheus.api(instant ? 'query' : 'query_range', { query: expand(expr), start: end - 10, end, step: 1 })
+        const { result } = await prometheus.api(instant ? 'query' : 'query_range', { query: expand(expr), time: end, start: end - 10, end, step: 1 })
         const points = result.flatMap(({ value, values = [value] }) => values)
         t.ok(points.length > 0 && points.every(([, value]) => Number.isFinite(Number(value))), `${title}: ${legendFormat}`)
         for (const [, label] of legendFormat.matchAll(/{{(\w+)}}/g)) t.ok(result.every(({ metric }) => label in metric), `${title} has ${label}`)
@@ -87,7 +92,7 @@ t.test('from the example to a notification', needs('prometheus', 'promtool', 'pr
     const rules = (await prometheus.api('rules')).groups.flatMap((group) => group.rules)
     t.same(rules.filter(({ health }) => health !== 'ok'), [])
     for (const { name } of rules.filter(({ type }) => type === 'recording')) t.not((await prometheus.query(`last_over_time(${name}[1m])`)).length, 0, name)
-    t.match(await prometheus.query('job:fastify_memory_leaking_instances:count'), [{ job: 'example', value: 1 }])
+    t.match(await prometheus.query('max_over_time(job:fastify_memory_leaking_instances:count[1m])'), [{ job: 'example', value: 1 }])
   })
 
   await t.test('the healthy instances stay silent, and the leak gives one alert', async (t) => {
