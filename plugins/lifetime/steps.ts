@@ -32,9 +32,7 @@ function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
     const exchange = exchangeOf(request)
     // A route outside the plugin's scope can hand over to a 404 handler inside it.
     if (exchange === undefined) return step(request, second, third, fourth)
-    if (isHandler && exchange.host.keptRequests.isWatching) {
-      exchange.host.keptRequests.note(exchange.route.name, exchange.reply.raw, [request.raw, request.raw.headers, request.body])
-    }
+    if (isHandler && exchange.host.keptRequests.isWatching) watchForKeeping(exchange)
     const outerRoute = running.onStack
     running.onStack = exchange.route.name
     exchange.running++
@@ -54,6 +52,12 @@ function watch (step: Step, isHandler: boolean, running: RunningRoute): Step {
       exchange.changed()
     }
   }
+}
+
+/** Keeping the request or its reply keeps `raw`. The other parts can be kept alone. */
+function watchForKeeping ({ host, route, reply }: Exchange): void {
+  const { raw, body, query, params } = reply.request
+  host.keptRequests.note(route.name, reply.raw, [raw, raw.headers, body, query, params])
 }
 
 /** An earlier `onSend` hook may have made a stream of the payload, and this one may drop it. */

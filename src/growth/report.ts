@@ -34,7 +34,7 @@ const KINDS: Record<GrowthKind, { subject: string, advice: string }> = {
   }
 }
 
-const KEPT_REQUESTS_ADVICE = "Requests, or their bodies or headers, stay alive after their end: look in the route's handler and hooks " +
+const KEPT_REQUESTS_ADVICE = "Requests, or parts such as their bodies, stay alive after their end: look in the route's handler and hooks " +
   'for a list, Map, listener or timer that refers to the request or its reply.'
 
 function summarize ({ kind, growing, bytesPerSecond, suspected, warmingUp }: GrowthReport, first: Suspect | undefined): string {

@@ -3,7 +3,9 @@ import { addToQuarter, noSurvivors, type Survivors } from './survivors.js'
 
 /** `samples` counts a route's watched requests that are alive after their end. Each stands for `stride` requests. */
 export interface KeptOfRoute extends Survivors { route: string, stride: number }
-interface Watched { seen: number, stride: number, ended: Array<{ at: number, token: WeakRef<object> }> }
+/** A request is in the sample while its `lot`, from 0 to 1, is under one in `stride`. */
+interface Sampled { at: number, lot: number, token: WeakRef<object> }
+interface Watched { seen: number, stride: number, ended: Sampled[] }
 
 const MAX_WATCHED_PER_ROUTE = 128
 
@@ -35,11 +37,12 @@ export class KeptRequests {
     const watched = routes.get(route)!
     const at = ++watched.seen
     // By lot, as a fixed step could miss a leak that is in rhythm with it.
-    if (Math.random() * watched.stride >= 1) return
+    const lot = Math.random()
+    if (lot * watched.stride >= 1) return
     const token = {}
     for (const part of parts) if (typeof part === 'object' && part !== null) tokens.set(part, token)
-    const weakToken = new WeakRef(token)
-    response.once('close', () => { add(watched, at, weakToken) })
+    const sampled = { at, lot, token: new WeakRef(token) }
+    response.once('close', () => { add(watched, sampled) })
   }
 
   /** True only just after a full collection. */
@@ -52,8 +55,8 @@ export class KeptRequests {
   }
 }
 
-function add (watched: Watched, at: number, token: WeakRef<object>): void {
-  if (watched.ended.push({ at, token }) < MAX_WATCHED_PER_ROUTE) return
+function add (watched: Watched, sampled: Sampled): void {
+  if (sampled.lot * watched.stride >= 1 || watched.ended.push(sampled) < MAX_WATCHED_PER_ROUTE) return
   watched.stride *= 2
-  watched.ended = watched.ended.filter(() => Math.random() < 0.5)
+  watched.ended = watched.ended.filter(({ lot }) => lot * watched.stride < 1)
 }

@@ -12,7 +12,7 @@ export interface Suspect {
   line: number
   route?: string
   bytes: number
-  /** Requests of `route`, or their bodies or headers, stay alive after their end. `bytes` includes them. */
+  /** Requests of `route`, or parts such as their bodies, stay alive after their end. `bytes` includes them. */
   keepsRequests?: true
 }
 /** The growth that the suspects have to explain. */

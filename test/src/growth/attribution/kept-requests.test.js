@@ -41,3 +41,13 @@ t.test('a busy route is watched by a bounded sample, and nothing is outside a ro
   watcher.stop()
   t.same([watcher.isWatching, watcher.survivors()], [false, []])
 })
+
+t.test('many requests that end together are counted like any others', async (t) => {
+  const watcher = new KeptRequests()
+  watcher.start()
+  const responses = Array.from({ length: 2000 }, () => new EventEmitter())
+  for (const response of responses) watcher.note('crowd', response, [response])
+  for (const response of responses) response.emit('close')
+  const [{ samples, stride }] = watcher.survivors()
+  t.ok(stride <= 64 && samples * stride > 1000 / 4 && samples * stride < 1000 * 4, `${samples} samples of ${stride} requests each`)
+})
