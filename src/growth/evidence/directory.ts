@@ -47,6 +47,8 @@ export class EvidenceDirectory {
       // The size may have been a guess, and other processes may have written meanwhile.
       await this.#makeRoom(id, 0)
       await rename(partial, path)
+      // A listing misses a file that is renamed meanwhile, but the last writer's sees them all. This file is whole either way.
+      await this.#makeRoom(id, 0).catch(() => {})
       return path
     } finally {
       await file.close()

@@ -1,6 +1,7 @@
 'use strict'
 
 const { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } = require('node:fs')
+const fs = require('node:fs/promises')
 const { basename, join } = require('node:path')
 const t = require('tap')
 const { EvidenceDirectory, newCaptureId } = require('../../../../dist/src/growth/evidence/directory.js')
@@ -56,4 +57,21 @@ t.test('writers that share a directory keep to one cap', async (t) => {
   const sizes = readdirSync(path).map((name) => statSync(join(path, name)).size)
   t.ok(sizes.length > 0 && sizes.length <= 10, `${sizes.length} files`)
   t.same(new Set(sizes), new Set([100]))
+})
+
+t.test("the cap holds when another writer's file gets its final name in the middle of a listing", async (t) => {
+  const directory = new EvidenceDirectory(t.testdir(), 250)
+  backdate(await directory.writeJson(newId(), 'json', 'x'.repeat(100)), 1)
+  const other = join(directory.path, `${newId()}.json`)
+  const { readdir } = fs
+  await directory.write(newId(), 'json', 100, async (file) => {
+    await file.write('x'.repeat(100))
+    writeFileSync(`${other}.partial`, 'x'.repeat(100))
+    fs.readdir = (path) => {
+      fs.readdir = readdir
+      return readdir(path).finally(() => fs.rename(`${other}.partial`, other))
+    }
+  })
+  t.equal(readdirSync(directory.path).length, 2)
+  t.ok(readdirSync(directory.path).includes(basename(other)))
 })
