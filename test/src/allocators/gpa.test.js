@@ -55,9 +55,10 @@ t.test('free lists are bounded, and emptied when idle', async (t) => {
     for (const block of Array.from({ length: 100 }, () => gpa.alloc(bytes))) gpa.free(block)
     t.equal(gpa.stats().reservedBytes, 65_536)
   }
-  gpa.alloc(1024)
+  const live = gpa.alloc(1024)
   t.equal(gpa.stats().reservedBytes, 65_536, 'the newer size has displaced the older')
   await until(() => gpa.stats().reservedBytes === 1024)
+  t.equal(live.length, 1024)
 })
 
 t.test('deinit frees all and reports what was live', async (t) => {
