@@ -35,7 +35,9 @@ export interface RouteMemory {
 }
 
 const budgetOptions = group({ maxBytes: optional(size, Infinity), maxGrowthBytes: optional(size, 256), requests: optional(integer(1), 500) })
-const MAX_ROUNDS = 8
+/** More than two, because V8 can drop enough old bytecode to hide a leak for that long. */
+const CALM_ROUNDS = 3
+const GROWING_ROUNDS = 8
 const END_TIMEOUT_MS = 2000
 
 async function allocatorsOf (app: InjectableApp): Promise<AllocatorSet> {
@@ -120,12 +122,12 @@ export async function assertRouteMemory (app: InjectableApp, request: InjectRequ
   }
 
   // A leak grows in every round. Compiled code, the test runner and a cache that fills come to rest.
-  for (let round = 1, before = await runRound(0); ; round++) {
+  for (let round = 1, calmRounds = 0, before = await runRound(0); ; round++) {
     const after = await runRound(round)
     const gpaBytes = (after.gpa - before.gpa) / requests
     const growthBytes = Math.max(0, Math.round((after.retained - before.retained) / requests))
-    if (gpaBytes <= 0 && growthBytes <= maxGrowthBytes) return { peakBytes, growthBytes }
-    if (round === MAX_ROUNDS) {
+    if (gpaBytes <= 0 && growthBytes <= maxGrowthBytes && ++calmRounds === CALM_ROUNDS) return { peakBytes, growthBytes }
+    if (round - calmRounds === GROWING_ROUNDS) {
       const left = gpaBytes > 0 ? `${formatBytes(gpaBytes)} in the gpa that is never freed` : `about ${formatBytes(growthBytes)} of objects or Buffers behind`
       throw new FST_MEM_LEAK(`The route grows: each request leaves ${left}.`)
     }

@@ -103,7 +103,13 @@ t.test('the budget assertion passes a steady route and fails one that is too lar
   const cache = new GpaCache(app.gpa, { maxBytes: 2000 })
   app.get('/steady', async ({ arena, id }) => cache.set(id, arena.alloc(1000)))
   app.get('/objects', async () => kept.push(Array.from({ length: 500 }, Math.random)))
-  app.get('/buffers', async () => kept.push(Buffer.alloc(8000)))
+  // Something else lets go of more than a round leaks, as V8 does of old bytecode.
+  const spare = [Buffer.alloc(4_000_000)]
+  let buffers = 0
+  app.get('/buffers', async () => {
+    if (++buffers === 150) spare.pop()
+    return kept.push(Buffer.alloc(8000))
+  })
   app.get('/gpa', async ({ gpa }) => kept.push(gpa.alloc(1)))
   app.get('/lost', async ({ gpa }) => gpa.alloc(1).length)
   t.match(await assertRouteMemory(app, '/steady', { maxBytes: 1000 }), { peakBytes: 1000 })
