@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events'
-import { addToQuarter, noSurvivors, type Survivors } from './survivors.js'
+import { noSurvivors, type Survivors } from './survivors.js'
 
 /** `samples` counts a route's watched requests that are alive after their end. Each stands for `stride` requests. */
 export interface KeptOfRoute extends Survivors { route: string, stride: number }
@@ -48,11 +48,16 @@ export class KeptRequests {
   /** True only just after a full collection. */
   survivors (): KeptOfRoute[] {
     return [...this.#round?.routes ?? []].map(([route, { seen, stride, ended }]) => {
-      const kept = { ...noSurvivors(), route, stride }
-      for (const { at, token } of ended) if (token.deref() !== undefined) addToQuarter(kept, Math.ceil(4 * at / seen))
-      return kept
+      // Shares, not counts: the lot gives some quarters more requests than others, which could pass for fading.
+      const [first = 0, second = 0, third = 0] = [1, 2, 3].map((quarter) =>
+        shareAlive(ended.filter(({ at }) => Math.ceil(4 * at / seen) === quarter)) * ended.length / 4)
+      return { ...noSurvivors(), route, stride, oldestSamples: first, samples: first + second, youngerSamples: third }
     })
   }
+}
+
+function shareAlive (sampled: Sampled[]): number {
+  return sampled.filter(({ token }) => token.deref() !== undefined).length / Math.max(1, sampled.length)
 }
 
 function add (watched: Watched, sampled: Sampled): void {

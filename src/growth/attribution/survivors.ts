@@ -44,7 +44,7 @@ export function addSurvivors (sum: Survivors, more: Survivors): Survivors {
 }
 
 /** Counts one sample that is alive, and says whether it is old enough to be a survivor. */
-export function addToQuarter (survivors: Survivors, quarter: number): boolean {
+function addToQuarter (survivors: Survivors, quarter: number): boolean {
   if (quarter === 1) survivors.oldestSamples++
   if (quarter <= 2) survivors.samples++
   if (quarter === 3) survivors.youngerSamples++
