@@ -22,10 +22,17 @@ function ownerOf (file: string): Owner {
   return DEPENDENCY.test(file) ? 'dependency' : 'application'
 }
 
+/** A nameless callback of a built-in, such as `map`, is better known by the function that it is written in. */
+function withEnclosing (frame: CallFrame, at: number, innermostFirst: CallFrame[]): CallFrame {
+  const [builtIn, caller] = innermostFirst.slice(at + 1, at + 3)
+  const encloses = frame.functionName === '' && builtIn?.url === '' && caller?.url === frame.url && caller.lineNumber <= frame.lineNumber
+  return encloses && caller.functionName !== '' ? caller : frame
+}
+
 /** Who answers for an allocation: the innermost function of the application, or failing that of a dependency. */
 export async function findCulprit (innermostFirst: CallFrame[], maps: SourceMaps): Promise<Culprit | undefined> {
   let dependency: Culprit | undefined
-  for (const frame of innermostFirst) {
+  for (const frame of innermostFirst.map(withEnclosing)) {
     const running = ownerOf(toPath(frame.url))
     if (running === 'platform' || (running === 'dependency' && dependency !== undefined)) continue
     // In a bundle only the source map tells the application from its dependencies.

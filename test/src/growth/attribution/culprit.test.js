@@ -46,3 +46,14 @@ t.test('a broken or missing map leaves the position in the script', async (t) =>
     t.same(await new SourceMaps().positionOf(frameIn(file, 2)), { file, line: 3 })
   }
 })
+
+t.test('a nameless callback of a built-in, such as map, goes by the function that it is written in', async (t) => {
+  const named = (functionName, url, line) => ({ ...frameIn(url, line), functionName })
+  const [callback, map] = [frameIn('/app/a.js', 5), named('map', '', -1)]
+  const nameOf = async (...frames) => (await findCulprit(frames, new SourceMaps())).function
+  t.equal(await nameOf(callback, map, named('remember', '/app/a.js', 3)), 'remember')
+  t.equal(await nameOf(callback, named('retry', '/app/a.js', 3)), '(anonymous)', 'not by a helper that calls it')
+  t.equal(await nameOf(callback, map, named('later', '/app/a.js', 8)), '(anonymous)')
+  t.equal(await nameOf(callback, map, named('elsewhere', '/app/b.js', 3)), '(anonymous)')
+  t.equal(await nameOf(named('toRow', '/app/a.js', 5), map, named('remember', '/app/a.js', 3)), 'toRow')
+})
