@@ -22,17 +22,20 @@ function ownerOf (file: string): Owner {
   return DEPENDENCY.test(file) ? 'dependency' : 'application'
 }
 
-/** A nameless callback of a built-in, such as `map`, is better known by the function that it is written in. */
-function withEnclosing (frame: CallFrame, at: number, innermostFirst: CallFrame[]): CallFrame {
+/**
+ * A nameless callback of a built-in, such as `map`, takes the name of the function that passed it. It keeps its own
+ * line, because a profile does not say where a function ends, so the callback may be written further down.
+ */
+function withCallerName (frame: CallFrame, at: number, innermostFirst: CallFrame[]): CallFrame {
   const [builtIn, caller] = innermostFirst.slice(at + 1, at + 3)
-  const encloses = frame.functionName === '' && builtIn?.url === '' && caller?.url === frame.url && caller.lineNumber <= frame.lineNumber
-  return encloses && caller.functionName !== '' ? caller : frame
+  const mayEnclose = frame.functionName === '' && builtIn?.url === '' && caller?.url === frame.url && caller.lineNumber <= frame.lineNumber
+  return mayEnclose ? { ...frame, functionName: caller.functionName } : frame
 }
 
 /** Who answers for an allocation: the innermost function of the application, or failing that of a dependency. */
 export async function findCulprit (innermostFirst: CallFrame[], maps: SourceMaps): Promise<Culprit | undefined> {
   let dependency: Culprit | undefined
-  for (const frame of innermostFirst.map(withEnclosing)) {
+  for (const frame of innermostFirst.map(withCallerName)) {
     const running = ownerOf(toPath(frame.url))
     if (running === 'platform' || (running === 'dependency' && dependency !== undefined)) continue
     // In a bundle only the source map tells the application from its dependencies.

@@ -47,11 +47,11 @@ t.test('a broken or missing map leaves the position in the script', async (t) =>
   }
 })
 
-t.test('a nameless callback of a built-in, such as map, goes by the function that it is written in', async (t) => {
+t.test('a nameless callback of a built-in, such as map, takes its caller\'s name and keeps its own line', async (t) => {
   const named = (functionName, url, line) => ({ ...frameIn(url, line), functionName })
   const [callback, map] = [frameIn('/app/a.js', 5), named('map', '', -1)]
   const nameOf = async (...frames) => (await findCulprit(frames, new SourceMaps())).function
-  t.equal(await nameOf(callback, map, named('remember', '/app/a.js', 3)), 'remember')
+  t.same(await findCulprit([callback, map, named('remember', '/app/a.js', 3)], new SourceMaps()), { function: 'remember', file: '/app/a.js', line: 6 })
   t.equal(await nameOf(callback, named('retry', '/app/a.js', 3)), '(anonymous)', 'not by a helper that calls it')
   t.equal(await nameOf(callback, map, named('later', '/app/a.js', 8)), '(anonymous)')
   t.equal(await nameOf(callback, map, named('elsewhere', '/app/b.js', 3)), '(anonymous)')

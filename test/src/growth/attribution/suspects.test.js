@@ -19,6 +19,11 @@ t.test('leaked objects are named, and garbage, a ring and a cache that each hold
   t.ok(isNear(suspects[0].bytes, 15.6 * MiB), `${suspects[0].bytes} bytes`)
 })
 
+t.test('objects made in a nameless callback are named by the function that passed it', async (t) => {
+  const [suspect] = await suspectsOf('heap', 'rows')
+  t.match(suspect, { function: 'leakRows', file, route: 'GET /rows' })
+})
+
 t.test('a few large Buffers kept by slices outrank many small ones, each with its real size', async (t) => {
   const suspects = await suspectsOf('external', 'small', 'large', 'ring', 'garbage')
   t.same(suspects.map(({ function: name }) => name), ['leakLargeBuffers', 'leakSmallBuffers'])
