@@ -1,5 +1,6 @@
 // V8's heap profiler does not see a function that the optimiser has inlined, as it soon does a small, hot helper. A stack
 // trace does. So each place that makes Buffers gets a label, which leads from its ballast back to the whole trace.
+import { traceCallers } from '../../allocators/stack.js'
 import { LABEL_SCHEME, type PieceMaker, labelledPieces } from './labels.js'
 import type { CallFrame } from './profiler.js'
 
@@ -18,17 +19,14 @@ function toFrame (site: NodeJS.CallSite): CallFrame {
 
 /** Innermost first. Not the text of a stack trace, which is slow to make with source maps on. */
 function callersOf (callee: Function): CallFrame[] {
-  const { prepareStackTrace, stackTraceLimit } = Error
-  const holder: { stack?: unknown } = {}
+  const { prepareStackTrace } = Error
   // Reflect.set, because with --frozen-intrinsics an assignment would throw. The stack is then text.
   Reflect.set(Error, 'prepareStackTrace', (_: Error, sites: NodeJS.CallSite[]) => sites)
-  Reflect.set(Error, 'stackTraceLimit', FRAMES)
   try {
-    Error.captureStackTrace(holder, callee)
-    return Array.isArray(holder.stack) ? holder.stack.map(toFrame) : []
+    const { stack } = traceCallers(callee, FRAMES)
+    return Array.isArray(stack) ? stack.map(toFrame) : []
   } finally {
     Reflect.set(Error, 'prepareStackTrace', prepareStackTrace)
-    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit)
   }
 }
 
