@@ -65,11 +65,12 @@ export class GrowthMonitor {
       headroomBytes: () => sources.headroomBytes()
     })
     if (growth === false) return
-    const coarsestMs = Math.ceil((growth.windowMs ?? DEFAULT_WINDOW_MS) / MIN_SAMPLES_PER_WINDOW)
+    const { windowMs = DEFAULT_WINDOW_MS } = growth
+    const coarsestMs = Math.ceil(windowMs / MIN_SAMPLES_PER_WINDOW)
     if (growth.sampleIntervalMs > coarsestMs) {
       log.warn({ growth }, `The shortest growth window has too few samples, so verdicts will come late. Set growth.sampleIntervalMs to ${coarsestMs} or less.`)
     }
-    if (growth.attribution) this.#attributor = new Attributor(growth.windowMs, { log, routes: () => sources.routes(), keptRequests: this.keptRequests, openProfiler })
+    if (growth.attribution) this.#attributor = new Attributor(windowMs, { log, routes: () => sources.routes(), keptRequests: this.keptRequests, openProfiler })
     this.#timer = setInterval(() => this.#tick(), growth.sampleIntervalMs).unref()
   }
 

@@ -41,9 +41,9 @@ export class Attributor {
   #lastReadMs = 0
   #kind: Growth['kind'] | undefined
 
-  constructor (windowMs: number | undefined, sources: AttributorSources) {
+  constructor (windowMs: number, sources: AttributorSources) {
     this.#sources = sources
-    this.#firstReadMs = Math.min(windowMs ?? Infinity, MAX_FIRST_READ_MS)
+    this.#firstReadMs = Math.min(windowMs, MAX_FIRST_READ_MS)
   }
 
   /** Follows the detector, and gives a finding whenever it has read the profile. Its first failure is logged and is its last. */
