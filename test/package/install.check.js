@@ -1,8 +1,7 @@
 'use strict'
 
 // Not part of `npm test`, because it installs from the registry. Run it with `npm run test:package`.
-const { execFileSync, spawn } = require('node:child_process')
-const { once } = require('node:events')
+const { execFileSync } = require('node:child_process')
 const { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs')
 const { tmpdir } = require('node:os')
 const { join } = require('node:path')
@@ -10,6 +9,7 @@ const { pathToFileURL } = require('node:url')
 const t = require('tap')
 const { call } = require('../helpers/app.js')
 const { snippetsOf } = require('../helpers/snippets.js')
+const { start } = require('../helpers/start.js')
 const { until } = require('../helpers/until.js')
 
 const ROOT = join(__dirname, '../..')
@@ -32,17 +32,14 @@ const [{ filename, files }] = JSON.parse(run(ROOT, 'npm', 'pack', '--json', '--i
 const tarball = join(work, filename)
 
 async function checkServer (t, cwd, script) {
-  const child = spawn(process.execPath, [script], { cwd, env })
-  const exited = once(child, 'exit')
-  let output = ''
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => { output += text })
+  const { child, closed, output } = start(t, process.execPath, [script], { cwd, env })
   try {
-    const [, port] = await until(() => /127\.0\.0\.1:(\d+)/.exec(output))
+    const [, port] = await until(() => /127\.0\.0\.1:(\d+)/.exec(output()))
     t.equal((await call(port, '/report')).status, 200, script)
     t.match(String((await call(port, '/metrics')).body), /fastify_memory_allocations_total{allocator="arena"} [1-9]/)
   } finally {
     child.kill()
-    await exited
+    await closed
   }
 }
 
