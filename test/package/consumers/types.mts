@@ -41,5 +41,7 @@ expect<Promise<unknown>>()(checkAllAllocationFailures(async () => {}))
 app.register(fastifyArena, { arenas: {} })
 // @ts-expect-error a route setting of the wrong type
 app.get('/wrong', { config: { memory: { recycle: 'no' } } }, async () => '')
+// @ts-expect-error authorize is required
+app.register(statusPage, {})
 // @ts-expect-error authorize must be a function
 app.register(statusPage, { authorize: true })
